@@ -1,0 +1,74 @@
+"""Emulate a shaded PV module, and diagnose it and its converters, on an FPGA or a virtual one.
+
+import pvhil
+
+module = pvhil.PVModule.load("tenesol-te2200-250")
+with pvhil.connect("sim") as board:
+    curve = board.emulate(module, irradiance=708, temperature=30)
+    print(curve.p_mp, board.diagnose(curve).flags)
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from .host.board import Board
+    from .host.connection import connect
+    from .host.pv_module import PVModule
+    from .host.readers.curves import read_curves
+    from .host.readers.shade import read_shade
+    from .host.results import BoardStatus, Diagnosis, EmulatedCurve, Peak
+    from .models.cell import Cell
+    from .models.errors import BoardError, InputError, InputWarning, PvhilError
+    from .models.signature import FaultVerdict
+    from .models.sweep import Sweep
+    from .models.thresholds import Thresholds
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "Board",
+    "BoardError",
+    "BoardStatus",
+    "Cell",
+    "Diagnosis",
+    "EmulatedCurve",
+    "FaultVerdict",
+    "InputError",
+    "InputWarning",
+    "PVModule",
+    "Peak",
+    "PvhilError",
+    "Sweep",
+    "Thresholds",
+    "connect",
+    "read_curves",
+    "read_shade",
+]
+
+# Searched in this order on first use, so that `pvhil --help` need not load NumPy or Amaranth.
+_HOMES = (
+    "models.errors",
+    "models.signature",
+    "models.cell",
+    "models.sweep",
+    "models.thresholds",
+    "host.results",
+    "host.pv_module",
+    "host.readers.curves",
+    "host.readers.shade",
+    "host.board",
+    "host.connection",
+)
+
+
+def __getattr__(name: str) -> Any:
+    if name in __all__:
+        for home in _HOMES:
+            if found := getattr(import_module(f".{home}", __name__), name, None):
+                return found
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,5 @@
+"""`python -m pvhil`."""
+
+from .host.cli import main
+
+main()

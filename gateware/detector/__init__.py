@@ -1,0 +1,1 @@
+"""The hot-spot detector. Samples flow normaliser → slope → outline → plateau → verdict."""

@@ -1,0 +1,103 @@
+"""The curve's smoothed level and slope, and the rules that need nothing more."""
+
+from typing import Any
+
+from amaranth.hdl import Module, Signal
+from amaranth.lib import data, stream, wiring
+from amaranth.lib.wiring import In, Out
+from amaranth.utils import exact_log2
+
+from ...models.detector import (
+    FIRST_SLOPE,
+    MODULE_KNEE_GROWTH,
+    SAMPLES,
+    SLOPE_SCALE,
+    SUBSTRING_KNEE_GROWTH,
+    WINDOW,
+)
+from ..fixed import Fixed, larger, smaller, total
+from ..formats import CURRENT
+from ..pipeline import Pipeline
+from .formats import INDEX, LEVEL, LIMITS, SHARE, SLOPE
+
+# `change` is the step in I_ref − I that led to this sample. `strong`: above `corner_current`.
+POINT = data.StructLayout({"index": INDEX, "share": SHARE, "change": CURRENT, "strong": 1})
+# `top` is the level one window earlier, and `change` is the one at the slope's centre.
+SMOOTHED = data.StructLayout(
+    {"index": INDEX, "level": LEVEL, "top": LEVEL, "slope": SLOPE, "change": CURRENT}
+)
+SIGNS = data.StructLayout(
+    {"rise": 1, "sharp_knee": 1, "corner": 1, "strong_corner": 1, "steep_start": 1}
+)
+
+
+def history(m: Module, value: Any, valid: Signal, depth: int, name: str) -> list[Any]:
+    """`value`, then what it was on each of the `depth` valid cycles before."""
+    taps = [value]
+    for age in range(1, depth + 1):
+        taps.append(Signal(value.shape(), name=f"{name}_{age}_ago", reset_less=True))
+        with m.If(valid):
+            m.d.sync += taps[-1].eq(taps[-2])
+    return taps
+
+
+class Slope(wiring.Component):
+    """Give each point from the eighth on its level and slope, and latch `signs` until `clear`.
+
+    Latency: 3 cycles to `smoothed`, and 6 to `signs`. Throughput: one point a cycle.
+    """
+
+    LATENCY = 3
+
+    clear: In(1)
+    limits: In(LIMITS)
+    points: In(stream.Signature(POINT, always_ready=True))
+    smoothed: Out(stream.Signature(SMOOTHED, always_ready=True))
+    signs: Out(SIGNS)
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        point = self.points.payload
+        pipe = Pipeline(m, valid=self.points.valid, index=point.index)
+        shares = history(m, point.share, pipe.valid, WINDOW - 1, "share")
+        pipe.stage(
+            level=total(shares).times_power_of_two(-exact_log2(WINDOW)).narrow(LEVEL),
+            change=history(m, point.change, pipe.valid, WINDOW - 1, "change")[-1],
+            strong=history(m, point.strong, pipe.valid, 2 * WINDOW, "strong")[-1],
+        )
+        pipe.stage(top=history(m, pipe.level, pipe.valid, WINDOW, "level")[-1])
+        slope = (pipe.top - pipe.level).times_power_of_two(exact_log2(SLOPE_SCALE))
+        pipe.stage(slope=slope.narrow(SLOPE), valid=pipe.valid & (pipe.index >= FIRST_SLOPE))
+        m.d.comb += self.smoothed.valid.eq(pipe.valid)
+        for name in SMOOTHED.members:
+            m.d.comb += self.smoothed.payload[name].eq(getattr(pipe, name))
+
+        lowest = Signal(LEVEL)
+        with m.If(self.clear):
+            m.d.sync += lowest.eq(LEVEL.const(LEVEL.highest))
+        with m.Elif(pipe.valid):
+            m.d.sync += lowest.eq(smaller(lowest, pipe.level))
+        earlier = history(m, larger(pipe.slope, 0), pipe.valid, 2 * WINDOW, "slope")
+        pipe.stage(
+            rise=pipe.level - lowest,
+            module_bound=total([earlier[2 * WINDOW]] * MODULE_KNEE_GROWTH),
+            substring_bound=earlier[WINDOW].times_power_of_two(exact_log2(SUBSTRING_KNEE_GROWTH)),
+            centre=Fixed(pipe.index - WINDOW, exact_log2(SAMPLES)),
+            has_past=pipe.index >= FIRST_SLOPE + 2 * WINDOW,
+        )
+        pipe.stage(
+            sharpness=pipe.slope - pipe.module_bound,
+            cornering=pipe.slope - pipe.substring_bound,
+            early=pipe.centre < self.limits.open_voltage,
+        )
+        corner = pipe.has_past & (pipe.cornering >= self.limits.corner)
+        seen = {
+            "rise": pipe.rise >= self.limits.rise,
+            "sharp_knee": pipe.has_past & (pipe.sharpness >= self.limits.sharp_knee),
+            "corner": corner,
+            "strong_corner": corner & pipe.strong,
+            "steep_start": pipe.early & (pipe.slope >= self.limits.open_slope),
+        }
+        for name, present in seen.items():
+            m.d.sync += self.signs[name].eq(~self.clear & (self.signs[name] | pipe.valid & present))
+        return m

@@ -1,0 +1,71 @@
+"""One cell's junction voltage, from a table of Vd(x) with 16 knots to each octave of |x|."""
+
+import numpy as np
+from amaranth.hdl import Cat, Module, Signal
+from amaranth.lib import wiring
+from amaranth.lib.wiring import In, Out
+
+from ...models.arrays import Floats
+from ..fixed import Q
+from ..formats import CELL_CURRENT, CELL_VOLTAGE
+from ..pipeline import Pipeline
+from ..table import InterpolatedTable, write_port
+
+# The diode is a logarithm, so 16 chords to an octave miss it by n·Vt / 2048: 13 µV.
+OCTAVE_BITS = 4
+MOST_SHIFT = CELL_CURRENT.width - OCTAVE_BITS - 1
+KNOTS = ((MOST_SHIFT + 2) << OCTAVE_BITS) + 1  # for each sign of x
+SIDE_BITS = (KNOTS - 1).bit_length()
+REVERSE_KNOTS = 2**SIDE_BITS  # the index at which the knots for x < 0 begin
+TABLE_POSITION = Q(SIDE_BITS + 1, 14)
+KNOT_WRITE = write_port(TABLE_POSITION.integer, CELL_VOLTAGE)
+
+
+def knot_currents() -> tuple[Floats, Floats]:
+    """x at each knot, in amperes: the forward side, then the reverse side."""
+    index = np.arange(KNOTS)
+    shift = np.maximum((index >> OCTAVE_BITS) - 1, 0)
+    magnitude = (index - (shift << OCTAVE_BITS)) << shift
+    # The reverse side is addressed by the one's complement of x, which needs no adder.
+    return magnitude * CELL_CURRENT.step, (-1 - magnitude) * CELL_CURRENT.step
+
+
+class CellLane(wiring.Component):
+    """`voltage` = Vd(`photocurrent` − `current`), the explicit form of thesis eq. 2.11.
+
+    Latency: 10 cycles. Throughput: one cell a cycle.
+    """
+
+    LATENCY = 4 + InterpolatedTable.LATENCY
+
+    knot: In(KNOT_WRITE)
+    photocurrent: In(CELL_CURRENT)
+    current: In(CELL_CURRENT)
+    voltage: Out(CELL_VOLTAGE)
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        m.submodules.table = table = InterpolatedTable(CELL_VOLTAGE, TABLE_POSITION)
+        wiring.connect(m, wiring.flipped(self.knot), table.write)
+
+        pipe = Pipeline(m)
+        pipe.stage(excess=self.photocurrent - self.current)
+        reverse = pipe.excess.negative
+        magnitude = pipe.excess.raw[:-1] ^ reverse.replicate(CELL_CURRENT.width)
+
+        # |x| becomes a small float: the exponent picks the octave, the mantissa the place in it.
+        pipe.stage(reverse=reverse, magnitude=magnitude)
+        shift = Signal(range(MOST_SHIFT + 1))
+        for places in range(1, MOST_SHIFT + 1):
+            with m.If(pipe.magnitude[OCTAVE_BITS + places]):
+                m.d.comb += shift.eq(places)
+        pipe.stage(shift=shift)
+        mantissa = pipe.magnitude.shift_left(TABLE_POSITION.fraction) >> pipe.shift
+        octave_start = TABLE_POSITION.fraction + OCTAVE_BITS
+        normal = pipe.magnitude[OCTAVE_BITS:].any()
+        octave = (pipe.shift + normal)[: SIDE_BITS - OCTAVE_BITS]
+        pipe.stage(position=TABLE_POSITION(Cat(mantissa[:octave_start], octave, pipe.reverse)))
+
+        m.d.comb += [table.position.eq(pipe.position), self.voltage.eq(table.value)]
+        assert pipe.latency + table.LATENCY == self.LATENCY
+        return m

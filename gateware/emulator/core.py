@@ -1,0 +1,209 @@
+"""The emulator as an instrument: its registers, and the sequence that makes one curve."""
+
+from typing import Any
+
+from amaranth.hdl import Cat, Module, Signal
+from amaranth.lib import data, wiring
+from amaranth.lib.wiring import In
+
+from ...models.module import MOST_CELLS, MOST_POINTS
+from ..bus import WORD_BITS
+from ..divider import Divider
+from ..fixed import Fixed
+from ..formats import CELL_CURRENT, CELL_RESISTANCE, CELL_VOLTAGE, CURRENT, SUNS, VOLTAGE
+from ..instrument import Instrument, count
+from ..pipeline import Pipeline
+from ..registers import Barrier, Command, Flags, Reading, RegisterMap, Setting, WriteWindow
+from .cell import KNOTS, REVERSE_KNOTS
+from .loader import CELL, SceneLoader
+from .port import TERMINALS, RealTimePort
+from .rasteriser import INDEX, Rasteriser
+from .segment import KNOT_BITS, SCALE
+from .series import BYPASS_DROP, Series
+from .summary import PITCH, Summary
+from .tessellator import Tessellator
+
+DARKEST = VOLTAGE.const(1 / 16)  # below this Voc, SCALE cannot hold the grid: the curve is all zero
+
+# What is held still while a curve is computed.
+SNAPSHOT = data.StructLayout(
+    {
+        "photocurrent": CELL_CURRENT,
+        "resistance_series": CELL_RESISTANCE,
+        "bypass_drop": BYPASS_DROP,
+        "cell_count": range(MOST_CELLS + 1),
+        "intervals": KNOT_BITS,
+    }
+)
+
+
+class Emulator(Instrument):
+    """Compute a shaded module's I-V curve, cell by cell, and answer for it in real time.
+
+    Load `junction` and `cells`, set the scene, and write `start`. When the curve is whole it
+    replaces the last one at `terminals` and in the readings, all on one clock edge.
+
+    `terminals.current` answers `terminals.voltage` after 9 cycles, on every cycle. It is Isc below
+    0 V and zero above Voc. Writes to the two windows stall while a curve is computed.
+    """
+
+    NAME = "emulator"
+    SLOT = 1
+    REGISTERS = RegisterMap(
+        Setting("photocurrent", "A clear cell's Iph at 1000 W/m².", CELL_CURRENT, "A"),
+        Setting("irradiance", "Irradiance over 1000 W/m².", SUNS, "suns", init=1),
+        Setting("resistance_series", "One cell's Rs.", CELL_RESISTANCE, "Ω"),
+        Setting("bypass_drop", "A bypass diode's drop; the most for none.", BYPASS_DROP, "V"),
+        Setting(
+            "cell_count", "How many of `cells` are in series.", range(1, MOST_CELLS + 1), init=1
+        ),
+        Setting("intervals", "Grid steps from 0 V to Voc.", range(1, MOST_POINTS), init=1020),
+        Command("start", "Compute a curve, after any that is under way."),
+        Barrier("wait", "Returns once the curve is published."),
+        Reading("busy", "1 while a curve is under way."),
+        Reading("i_sc", "Short-circuit current.", CURRENT, "A"),
+        Reading("v_oc", "Open-circuit voltage.", VOLTAGE, "V"),
+        Reading("i_mp", "Current at the global maximum of power.", CURRENT, "A"),
+        Reading("v_mp", "Voltage at the global maximum of power.", VOLTAGE, "V"),
+        Reading("cycles", "Cycles from `start` to publication.", WORD_BITS),
+        Reading("degraded", "1 if this curve raised one of `faults`."),
+        Reading("curves", "Curves published since reset.", WORD_BITS),
+        Flags(
+            "faults",
+            "`overflow`: a value saturated. `coarse`: the curve is less accurate than usual.",
+            names=("overflow", "coarse"),
+        ),
+        WriteWindow(
+            "junction",
+            f"Vd(x): {KNOTS} knots for x ≥ 0 from word 0, and for x < 0 from word {REVERSE_KNOTS}.",
+            CELL_VOLTAGE,
+            "V",
+            words=REVERSE_KNOTS + KNOTS,
+        ),
+        WriteWindow(
+            "cells",
+            "The cells in wiring order: δ, and whether a bypass diode's span ends there.",
+            CELL,
+            words=MOST_CELLS,
+        ),
+    )
+
+    terminals: In(TERMINALS)
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        registers = self.add_registers(m)
+        m.submodules.loader = loader = SceneLoader()
+        m.submodules.series = series = Series()
+        m.submodules.scale = scale = Divider(INDEX, BYPASS_DROP, SCALE)
+        m.submodules.pitch = pitch = Divider(BYPASS_DROP, INDEX, PITCH)
+        m.submodules.tessellator = tessellator = Tessellator()
+        m.submodules.rasteriser = rasteriser = Rasteriser()
+        m.submodules.summary = summary = Summary()
+        m.submodules.port = port = RealTimePort()
+        wiring.connect(m, loader.write, series.load)
+        wiring.connect(m, tessellator.segments, rasteriser.segments)
+        wiring.connect(m, rasteriser.knot, summary.knot)
+
+        idle = Signal()
+        for window, memory in ((registers.junction, series.knot), (registers.cells, loader.cell)):
+            m.d.comb += window.ready.eq(idle)
+            m.d.sync += [
+                memory.enable.eq(window.enable & idle),
+                memory.index.eq(window.index),
+                memory.data.eq(window.data),
+            ]
+
+        scene, too_bright = self._snapshot(m, registers, loader.start)
+        v_oc = Signal(VOLTAGE)
+        # Rounding the scale up puts Voc on the last knot, whose current is exactly zero.
+        knots_per_volt = Signal(SCALE)
+        m.d.sync += knots_per_volt.eq((scale.quotient + SCALE.const(SCALE.step)).saturate(SCALE))
+        m.d.comb += [
+            loader.count.eq(scene.cell_count),
+            loader.photocurrent.eq(scene.photocurrent),
+            loader.resistance.eq(scene.resistance_series),
+            series.bypass_drop.eq(scene.bypass_drop),
+            scale.dividend.eq(Fixed(scene.intervals)),
+            scale.divisor.eq(v_oc.narrow(BYPASS_DROP)),
+            pitch.start.eq(scale.start),
+            pitch.dividend.eq(scale.divisor),
+            pitch.divisor.eq(scale.dividend),
+            tessellator.intervals.eq(scene.intervals),
+            tessellator.scale.eq(knots_per_volt),
+            summary.pitch.eq(pitch.quotient),
+            summary.clear.eq(loader.start),
+            port.scale.eq(knots_per_volt),
+            port.intervals.eq(scene.intervals),
+            port.knot.enable.eq(rasteriser.knot.enable),
+            port.knot.index.eq(rasteriser.knot.index),
+            port.knot.data.eq(rasteriser.knot.data),
+            port.voltage.eq(self.terminals.voltage),
+            self.terminals.current.eq(port.current),
+            self.terminals.v_oc.eq(registers.v_oc),
+        ]
+        overflow = too_bright | loader.overflow | series.overflow
+        m.d.sync += registers.faults.eq(Cat(overflow, tessellator.coarse))
+
+        pending, degraded = Signal(), Signal()
+        m.d.sync += degraded.eq(~idle & (degraded | registers.faults.any()))
+        m.d.sync += pending.eq((pending | registers.start) & ~loader.start)
+        m.d.comb += [registers.busy.eq(pending | ~idle), registers.wait.eq(~registers.busy)]
+        asked, answer = series.probe.current, series.probe.voltage
+        assert pitch.latency > scale.latency
+        with m.FSM():
+            with m.State("Idle"):
+                m.d.comb += idle.eq(1)
+                with m.If(pending | registers.start):
+                    m.d.comb += loader.start.eq(1)
+                    m.next = "Load the cells"
+            with m.State("Load the cells"), m.If(loader.done):
+                m.next = "Ask for Voc"
+            with m.State("Ask for Voc"):
+                m.d.comb += asked.valid.eq(1)
+                with m.If(asked.ready):
+                    m.next = "Await Voc"
+            with m.State("Await Voc"):
+                m.d.sync += v_oc.eq(answer.payload)
+                with m.If(answer.valid):
+                    m.next = "Lay the grid"
+            with m.State("Lay the grid"):
+                m.d.comb += scale.start.eq(1)
+                with m.If(v_oc < DARKEST):
+                    m.d.sync += [v_oc.eq(0), scene.intervals.eq(0)]
+                m.next = "Divide"
+            with m.State("Divide"):
+                m.d.comb += [port.knot.enable.eq(1), port.knot.index.eq(scene.intervals)]
+                m.d.comb += port.knot.data.eq(0)
+                with m.If(pitch.done):
+                    m.d.comb += tessellator.start.eq(scene.intervals != 0)
+                    m.next = "Draw"
+            with m.State("Draw"):
+                wiring.connect(m, tessellator.probe, series.probe)
+                with m.If(summary.knots == scene.intervals):
+                    m.next = "Publish"
+            with m.State("Publish"):
+                m.d.comb += port.publish.eq(1)
+                m.d.sync += [
+                    registers.degraded.eq(degraded),
+                    registers.v_oc.eq(v_oc),
+                    registers.i_sc.eq(summary.i_sc),
+                    registers.v_mp.eq(summary.v_mp),
+                    registers.i_mp.eq(summary.i_mp),
+                ]
+                m.next = "Idle"
+        count(m, registers.cycles, loader.start | ~idle, clear=loader.start)
+        count(m, registers.curves, port.publish)
+        return m
+
+    def _snapshot(self, m: Module, registers: Any, take: Signal) -> tuple[Any, Any]:
+        """The settings as they were at `take`, and whether the photocurrent then saturated."""
+        # This has settled by the time that the bus can follow a setting with `start`.
+        light = Pipeline(m)
+        light.multiply(photocurrent=(registers.photocurrent, registers.irradiance))
+        scene = Signal(SNAPSHOT)
+        with m.If(take):
+            m.d.sync += scene.photocurrent.eq(light.photocurrent.saturate(CELL_CURRENT))
+            for name in list(SNAPSHOT.members)[1:]:
+                m.d.sync += scene[name].eq(getattr(registers, name))
+        return scene, take & light.photocurrent.overflows(CELL_CURRENT)

@@ -1,0 +1,59 @@
+"""The real-time port: voltage in, current out, from a double-buffered curve."""
+
+from amaranth.hdl import Cat, Module, Signal
+from amaranth.lib import wiring
+from amaranth.lib.wiring import In, Out
+
+from ..fixed import Fixed, Q, choose
+from ..formats import CELL_CURRENT, CURRENT, VOLTAGE
+from ..pipeline import Pipeline
+from ..table import InterpolatedTable
+from .rasteriser import KNOT
+from .segment import KNOT_BITS, POSITION, SCALE
+
+PLACE = Q(KNOT_BITS, POSITION.fraction)
+
+# The load's side. `current` answers the `voltage` of PORT_LATENCY cycles before, on every cycle.
+TERMINALS = wiring.Signature({"voltage": Out(VOLTAGE), "current": In(CURRENT), "v_oc": In(VOLTAGE)})
+PORT_LATENCY = Pipeline.MULTIPLY_LATENCY + 1 + InterpolatedTable.LATENCY
+
+
+class RealTimePort(wiring.Component):
+    """Answer from the published curve while `knot` writes the next.
+
+    `publish` swaps the two, and takes the new curve's `scale` and `intervals`. A query carries its
+    curve through the pipeline, so each answer is wholly from the one published when it was asked.
+    The current is Isc below 0 V and zero above Voc. Latency: 9 cycles. Throughput: one a cycle.
+    """
+
+    knot: In(KNOT)
+    publish: In(1)
+    scale: In(SCALE)
+    intervals: In(KNOT_BITS)
+    voltage: In(VOLTAGE)
+    current: Out(CURRENT)
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        banked = Q(1 + PLACE.integer, PLACE.fraction)
+        m.submodules.table = table = InterpolatedTable(CELL_CURRENT, banked)
+
+        bank, scale, intervals = Signal(), Signal(SCALE), Signal(KNOT_BITS)
+        with m.If(self.publish):
+            m.d.sync += [bank.eq(~bank), scale.eq(self.scale), intervals.eq(self.intervals)]
+        m.d.comb += [
+            table.write.enable.eq(self.knot.enable),
+            table.write.index.eq(Cat(self.knot.index, ~bank)),
+            table.write.data.eq(self.knot.data),
+        ]
+
+        pipe = Pipeline(m, bank=bank, last=Fixed(intervals))
+        pipe.multiply(position=(self.voltage, scale))
+        inside = choose(pipe.position.negative, 0, pipe.position.narrow(PLACE))
+        pipe.stage(place=choose(pipe.position.floor() >= pipe.last, pipe.last, inside))
+        m.d.comb += [
+            table.position.eq(banked(Cat(pipe.place.raw, pipe.bank))),
+            self.current.eq(table.value),
+        ]
+        assert pipe.latency + table.LATENCY == PORT_LATENCY
+        return m

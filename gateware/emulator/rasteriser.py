@@ -1,0 +1,59 @@
+"""Draw straight segments onto the voltage grid."""
+
+from amaranth.hdl import Module, Signal
+from amaranth.lib import stream, wiring
+from amaranth.lib.wiring import In, Out
+
+from ..divider import proper_fraction
+from ..fixed import Fixed, Q, larger
+from ..formats import CELL_CURRENT
+from ..pipeline import Pipeline
+from ..table import write_port
+from .segment import KNOT_BITS, POSITION, SEGMENT
+
+KNOT = write_port(KNOT_BITS, CELL_CURRENT)
+INDEX = Q(KNOT_BITS, 0)
+SPAN = Q(POSITION.integer, POSITION.fraction)
+FRACTION_BITS = 11  # a segment is at most Isc / 32 high, so this resolves 0.002 % of Isc
+
+
+class Rasteriser(wiring.Component):
+    """Write the current at every knot that a segment owns, by linear interpolation.
+
+    Throughput: one knot a cycle, with no gap between segments. Latency: 15 cycles.
+    """
+
+    segments: In(stream.Signature(SEGMENT))
+    knot: Out(KNOT)
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        segment, drawing = Signal(SEGMENT), Signal()
+        index, end = Signal(INDEX), Signal(INDEX)
+        following = (index + 1).narrow(INDEX)
+
+        m.d.comb += self.segments.ready.eq(~drawing | (following.raw == end.raw))
+        m.d.sync += index.eq(following)
+        with m.If(self.segments.ready):
+            m.d.sync += [
+                drawing.eq(self.segments.valid),
+                segment.eq(self.segments.payload),
+                index.eq(larger(self.segments.payload.bottom, 0).ceil().narrow(INDEX)),
+                end.eq(self.segments.payload.top.ceil().narrow(INDEX)),
+            ]
+
+        pipe = Pipeline(m, valid=drawing, index=index, low=segment.low, level=segment.level)
+        pipe.stage(
+            part=(segment.top - index).narrow(SPAN),
+            whole=(segment.top - segment.bottom).narrow(SPAN),
+        )
+        along = proper_fraction(pipe, pipe.part, pipe.whole, FRACTION_BITS)
+        rise = Fixed(along.raw << pipe.level, along.fraction + CELL_CURRENT.fraction)
+        pipe.stage(rise=rise.narrow(CELL_CURRENT))
+        m.d.sync += [
+            self.knot.enable.eq(pipe.valid),
+            self.knot.index.eq(pipe.index.raw),
+            # The rise is less than the segment's height, and `low` is a multiple of that.
+            self.knot.data.eq(CELL_CURRENT(pipe.low.raw | pipe.rise.raw)),
+        ]
+        return m

@@ -1,0 +1,54 @@
+"""Pieces of the I-V curve, as the tessellator and the rasteriser pass them around.
+
+Voltages are positions on the output grid, on which knot k lies at k / `intervals` of Voc. A piece
+owns the knots from its `bottom` up to but not including its `top`, so pieces that join share none.
+"""
+
+from amaranth.hdl import Cat, Module, Mux, Signal, Value
+from amaranth.lib import data, stream, wiring
+from amaranth.lib.wiring import In, Out
+
+from ...models.module import MOST_POINTS
+from ..fixed import Fixed, Q, choose
+from ..formats import CELL_CURRENT
+
+KNOT_BITS = (MOST_POINTS - 1).bit_length()
+POSITION = Q(KNOT_BITS + 1, 10, signed=True)
+SCALE = Q(16, 18)  # knots per volt
+LEVEL = range(CELL_CURRENT.width + 1)
+
+# The currents from `low` to `low` + 2**`level` steps, over which the voltage falls to `bottom`.
+SEGMENT = data.StructLayout(
+    {"low": CELL_CURRENT, "level": LEVEL, "top": POSITION, "bottom": POSITION}
+)
+# A segment cut at its middle current. `level` is that of the halves; `owns` says which hold a knot.
+SPLIT = data.StructLayout({**SEGMENT.members, "middle": POSITION, "owns": 2})
+
+
+def raised_by(low: Fixed, level: Value) -> Fixed:
+    """`low` + 2**`level` steps. Bisection leaves that bit of `low` clear, so no adder is needed."""
+    return CELL_CURRENT((low.raw | (1 << level))[: CELL_CURRENT.width])
+
+
+class Halves(wiring.Component):
+    """Pass on each half of a split that owns a knot. Latency: one cycle."""
+
+    splits: In(stream.Signature(SPLIT))
+    segments: Out(stream.Signature(SEGMENT))
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        split, segment = self.splits.payload, self.segments.payload
+        first_is_out = Signal()
+        first = split.owns[0] & ~first_is_out
+        with m.If(~self.segments.valid | self.segments.ready):
+            m.d.comb += self.splits.ready.eq(~Cat(first, split.owns[1]).all())
+            m.d.sync += [
+                self.segments.valid.eq(self.splits.valid),
+                segment.low.eq(choose(first, split.low, raised_by(split.low, split.level))),
+                segment.level.eq(split.level),
+                segment.top.eq(choose(first, split.top, split.middle)),
+                segment.bottom.eq(choose(first, split.middle, split.bottom)),
+                first_is_out.eq(Mux(self.splits.valid, ~self.splits.ready, 0)),
+            ]
+        return m

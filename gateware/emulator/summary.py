@@ -1,0 +1,49 @@
+"""Isc and the global maximum power point, gathered as the knots are written."""
+
+from amaranth.hdl import Module, Signal
+from amaranth.lib import wiring
+from amaranth.lib.wiring import In, Out
+
+from ..fixed import Fixed, Q
+from ..formats import CELL_CURRENT, VOLTAGE
+from ..pipeline import Pipeline
+from .rasteriser import KNOT
+from .segment import KNOT_BITS
+
+PITCH = Q(VOLTAGE.integer - 1, VOLTAGE.fraction + KNOT_BITS)  # volts per knot
+FINE_POWER = Q(16, 24)  # fine enough to find the maximum of a milliwatt
+
+
+class Summary(wiring.Component):
+    """Watch the knots of one curve, in any order. `clear` begins the next.
+
+    `knots` counts those that the other outputs already include. Latency: 5 cycles.
+    """
+
+    clear: In(1)
+    pitch: In(PITCH)
+    knot: In(KNOT)
+    knots: Out(KNOT_BITS)
+    i_sc: Out(CELL_CURRENT)
+    v_mp: Out(VOLTAGE)
+    i_mp: Out(CELL_CURRENT)
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        index = self.knot.index
+        pipe = Pipeline(m, valid=self.knot.enable, shorted=index == 0, current=self.knot.data)
+        pipe.multiply(voltage=(self.pitch, Fixed(index)))
+        pipe.join(0, voltage=pipe.voltage.narrow(VOLTAGE))
+        pipe.multiply(power=(pipe.voltage, pipe.current))
+        power, best = pipe.power.narrow(FINE_POWER), Signal(FINE_POWER)
+
+        with m.If(self.clear):
+            outputs = (best, self.knots, self.i_sc, self.v_mp, self.i_mp)
+            m.d.sync += [output.eq(0) for output in outputs]
+        with m.Elif(pipe.valid):
+            m.d.sync += self.knots.eq(self.knots + 1)
+            with m.If(pipe.shorted):
+                m.d.sync += self.i_sc.eq(pipe.current)
+            with m.If(power > best):
+                m.d.sync += [best.eq(power), self.v_mp.eq(pipe.voltage), self.i_mp.eq(pipe.current)]
+        return m

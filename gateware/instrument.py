@@ -1,0 +1,40 @@
+"""What every instrument has: a name, a slot on the bus, and registers."""
+
+from typing import Any, ClassVar
+
+from amaranth.hdl import Module, Signal, Value
+from amaranth.lib import wiring
+from amaranth.lib.wiring import In
+
+from .bus import OFFSET_BITS, WORD_BITS, wishbone
+from .register_file import RegisterFile
+from .registers import RegisterMap
+
+
+class Instrument(wiring.Component):
+    """A core that is set up and read over Wishbone. Subclasses add their real-time ports."""
+
+    NAME: ClassVar[str]
+    SLOT: ClassVar[int]
+    REGISTERS: ClassVar[RegisterMap]
+
+    bus: In(wishbone())
+
+    @classmethod
+    def address(cls, register: str) -> int:
+        """The word address of a register on the system bus."""
+        return cls.SLOT << OFFSET_BITS | cls.REGISTERS.offset(register)
+
+    def add_registers(self, m: Module) -> Any:
+        """Add the register file, whose ports are named as the entries of `REGISTERS`."""
+        m.submodules.registers = registers = RegisterFile(self.REGISTERS)
+        wiring.connect(m, wiring.flipped(self.bus), registers.bus)
+        return registers
+
+
+def count(m: Module, total: Signal, event: Value, *, clear: Value | int = 0) -> None:
+    """Count the cycles on which `event` is high, stopping at the largest word."""
+    with m.If(clear):
+        m.d.sync += total.eq(event)
+    with m.Elif(event & (total != 2**WORD_BITS - 1)):
+        m.d.sync += total.eq(total + 1)

@@ -1,0 +1,126 @@
+"""Run requests on the bus, each exactly once."""
+
+from amaranth.hdl import Cat, Module, Mux, Signal
+from amaranth.lib import stream, wiring
+from amaranth.lib.memory import Memory
+from amaranth.lib.wiring import In, Out
+from amaranth.utils import exact_log2
+
+from ..bus import SYSTEM_BUS, WORD_BITS
+from .frames import BUFFER_WORDS, FRAME, FRAME_DATA
+from .protocol import BUS_TIMEOUT, MOST_WORDS, VERSION, WINDOW, Operation, Status
+
+
+class Server(wiring.Component):
+    """Answer every request. Only the next in sequence acts; a recent one gets its stored reply.
+
+    `session` is high from the first OPEN until reset. The other outputs pulse as their names say.
+    """
+
+    requests: In(stream.Signature(FRAME))
+    request_data: Out(FRAME_DATA)
+    replies: Out(stream.Signature(FRAME))
+    reply_data: In(FRAME_DATA)
+    bus: Out(SYSTEM_BUS)
+    session: Out(1)
+    served: Out(1)
+    repeated: Out(1)
+    out_of_order: Out(1)
+    refused: Out(1)
+
+    def __init__(self, timeout: int = BUS_TIMEOUT) -> None:
+        self._timeout = timeout
+        super().__init__()
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        request, reply, bus = self.requests.payload, self.replies.payload, self.bus
+        header, index = request.header, self.request_data.index
+        slot = header.sequence[: exact_log2(WINDOW)]
+
+        m.submodules.results = results = Memory(
+            shape=WORD_BITS, depth=WINDOW * BUFFER_WORDS, init=[]
+        )
+        m.submodules.statuses = statuses = Memory(shape=8, depth=WINDOW, init=[])
+        keep, recall = results.write_port(), results.read_port()
+        keep_status, recall_status = statuses.write_port(), statuses.read_port()
+        status = Signal(8)
+        answers_with_data = (header.code == Operation.READ) & (status == Status.OK)
+        m.d.comb += [
+            keep.addr.eq(Cat(index, slot)),
+            keep.data.eq(bus.dat_r),
+            recall.addr.eq(Cat(self.reply_data.index, slot)),
+            self.reply_data.word.eq(recall.data),
+            keep_status.addr.eq(slot),
+            keep_status.data.eq(status),
+            recall_status.addr.eq(slot),
+            reply.header.eq(header),
+            reply.header.code.eq(status),
+            reply.header.version.eq(VERSION),
+            reply.words.eq(Mux(answers_with_data, header.count, 0)),
+            bus.cyc.eq(bus.stb),
+        ]
+
+        expected, age = Signal(8), Signal(8)
+        well_formed, waited = Signal(), Signal(range(self._timeout + 1))
+        reads = (header.code == Operation.READ) & (request.words == 0)
+        writes = (header.code == Operation.WRITE) & (request.words == header.count)
+        fits = (header.count <= MOST_WORDS) & (header.address[len(bus.adr) :] == 0)
+        with m.FSM():
+            with m.State("Idle"):
+                m.d.sync += [
+                    age.eq(expected - header.sequence),
+                    well_formed.eq((reads | writes) & fits & (header.version == VERSION)),
+                    index.eq(0),
+                    bus.adr.eq(header.address),
+                    bus.we.eq(writes),
+                ]
+                with m.If(self.requests.valid):
+                    m.next = "Sort"
+            with m.State("Sort"):
+                m.d.sync += status.eq(Status.OK)
+                m.next = "Reply"
+                with m.If(header.code == Operation.OPEN):
+                    m.d.sync += [self.session.eq(1), expected.eq(header.sequence + 1)]
+                with m.Elif(~self.session):
+                    m.d.sync += status.eq(Status.NO_SESSION)
+                with m.Elif(age > WINDOW):
+                    m.d.comb += self.out_of_order.eq(1)
+                    m.d.sync += status.eq(Status.OUT_OF_ORDER)
+                with m.Elif(age != 0):
+                    m.d.comb += self.repeated.eq(1)
+                    m.d.sync += status.eq(recall_status.data)
+                with m.Elif(~well_formed):
+                    m.d.sync += status.eq(Status.MALFORMED)
+                    m.next = "Record"
+                with m.Else():
+                    m.next = "Next word"
+            with m.State("Next word"):
+                m.d.sync += [bus.dat_w.eq(self.request_data.word), waited.eq(0)]
+                with m.If(index == header.count):
+                    m.next = "Record"
+                with m.Else():
+                    m.d.sync += bus.stb.eq(1)
+                    m.next = "Access"
+            with m.State("Access"):
+                m.d.sync += waited.eq(waited + 1)
+                with m.If(bus.ack):
+                    m.d.comb += keep.en.eq(1)
+                    m.d.sync += [bus.stb.eq(0), bus.adr.eq(bus.adr + 1), index.eq(index + 1)]
+                    m.next = "Fetch"
+                with m.Elif(bus.err | (waited == self._timeout)):
+                    failure = Mux(bus.err, Status.REFUSED, Status.STALLED)
+                    m.d.sync += [bus.stb.eq(0), status.eq(failure)]
+                    m.next = "Record"
+            with m.State("Fetch"):
+                m.next = "Next word"
+            with m.State("Record"):
+                m.d.comb += [keep_status.en.eq(1), self.served.eq(1)]
+                m.d.comb += self.refused.eq(status != Status.OK)
+                m.d.sync += expected.eq(expected + 1)
+                m.next = "Reply"
+            with m.State("Reply"):
+                m.d.comb += [self.replies.valid.eq(1), self.requests.ready.eq(self.replies.ready)]
+                with m.If(self.replies.ready):
+                    m.next = "Idle"
+        return m

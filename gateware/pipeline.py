@@ -1,0 +1,92 @@
+"""Free-running pipelines that keep their own signals in step."""
+
+import itertools
+from typing import Any
+
+from amaranth.hdl import Module, Signal, Value, ValueCastable
+
+from .fixed import Fixed, Q, total
+
+# Magnitude bits that one DSP48E1 takes on its two inputs, beside a sign.
+DSP_BITS = (24, 17)
+
+
+class Pipeline:
+    """Named values that advance one stage each cycle.
+
+    `stage` registers new values. Reading an attribute gives that value as of the latest stage,
+    adding whatever delay registers this takes, so that no path is ever balanced by hand::
+
+        pipe = Pipeline(m, valid=self.strobe, a=self.a, b=self.b)
+        pipe.stage(difference=pipe.a - pipe.b)
+        pipe.multiply(product=(pipe.difference, pipe.a))
+        m.d.comb += [self.product.eq(pipe.product), self.done.eq(pipe.valid)]
+    """
+
+    MULTIPLY_LATENCY = 2
+
+    def __init__(self, m: Module, **inputs: Any) -> None:
+        # The registers have a module of their own, so that they are not caught by an `m.If` in
+        # which a value happens to be read.
+        self._m = Module()
+        names = (f"pipeline_{number}" for number in itertools.count())
+        m.submodules[next(name for name in names if not hasattr(m.submodules, name))] = self._m
+        self._values: dict[str, tuple[int, Any]] = {}
+        self.latency = 0
+        self.join(0, **inputs)
+
+    def __getattr__(self, name: str) -> Any:
+        stage, value = self._values[name]
+        for later in range(stage + 1, self.latency + 1):
+            value = registered(self._m, value, f"{name}_{later}")
+        self._values[name] = (self.latency, value)
+        return value
+
+    def stage(self, **values: Any) -> None:
+        """Advance one cycle, registering `values`."""
+        self.join(1, **{name: registered(self._m, value, name) for name, value in values.items()})
+
+    def join(self, latency: int, **values: Any) -> None:
+        """Advance past a submodule that gives `values` after `latency` cycles."""
+        self.latency += latency
+        self._values |= {name: (self.latency, value) for name, value in values.items()}
+
+    def multiply(self, **operands: tuple[Fixed, Fixed]) -> None:
+        """Exact products in two cycles: pieces that each fit one DSP, then their sum."""
+        sums = {}
+        for name, (left, right) in operands.items():
+            pieces = [
+                registered(self._m, a * b, f"{name}_part")
+                for a, b in min(_pairs(left, right), _pairs(right, left), key=len)
+            ]
+            sums[name] = total(pieces).narrow((left * right).shape())
+        self.join(1)
+        self.stage(**sums)
+
+
+def registered(m: Module, value: Any, name: str) -> Any:
+    """`value` one cycle later, with its shape. Only single bits, which steer, are reset."""
+    shape = value.shape() if isinstance(value, ValueCastable) else Value.cast(value).shape()
+    register = Signal(shape, name=name, reset_less=len(Value.cast(value)) > 1)
+    m.d.sync += register.eq(value)
+    return register
+
+
+def delayed(m: Module, value: Any, cycles: int, name: str) -> Any:
+    """`value`, `cycles` cycles later."""
+    pipe = Pipeline(m, **{name: value})
+    pipe.join(cycles)
+    return getattr(pipe, name)
+
+
+def _pairs(wide: Fixed, narrow: Fixed) -> list[tuple[Fixed, Fixed]]:
+    return [(a, b) for a in _pieces(wide, DSP_BITS[0]) for b in _pieces(narrow, DSP_BITS[1])]
+
+
+def _pieces(value: Fixed, bits: int) -> list[Fixed]:
+    """Slices that add up to `value`. Only the top one carries the sign."""
+    shape = value.shape()
+    if shape.width - shape.signed <= bits:
+        return [value]
+    rest = Q(shape.integer, shape.fraction - bits, shape.signed)(value.raw[bits:])
+    return [Fixed(value.raw[:bits], value.fraction), *_pieces(rest, bits)]

@@ -1,0 +1,161 @@
+"""Register maps as data. The gateware, the host's handles and the references all derive from it.
+
+Addresses follow from the order of the entries, so new entries go at the end.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from amaranth.hdl import Shape
+from amaranth.lib import data
+from numpy.typing import NDArray
+
+from ..models.errors import InputError
+from .bus import OFFSET_BITS, WORD_BITS
+from .fixed import Q
+
+PAGE_BITS = 12  # single registers share page 0, and each window has a page to itself
+TIME_WORDS = 2  # times are 64-bit counts of clock cycles since reset
+
+Words = NDArray[np.uint32]
+
+
+@dataclass(frozen=True)
+class Entry:
+    """A named run of `words` addresses, each holding one value of `shape`."""
+
+    name: str
+    doc: str
+    shape: Any = 1
+    unit: str = ""
+    words: int = field(default=1, kw_only=True)
+
+    def encode(self, value: Any) -> Words:
+        """The words for a value or an array of them. A struct takes a mapping of its fields."""
+        return np.atleast_1d(_encode(self.shape, value, self.name, self.unit)).astype(np.uint32)
+
+    def decode(self, words: Words) -> Any:
+        """The inverse of `encode`, with one element for each word."""
+        return _decode(self.shape, np.asarray(words, dtype=np.int64))
+
+
+@dataclass(frozen=True)
+class Setting(Entry):
+    """Written by the host, and read back as written. A value that does not fit is refused."""
+
+    init: Any = field(default=0, kw_only=True)
+
+
+@dataclass(frozen=True)
+class Reading(Entry):
+    """Driven by the core."""
+
+
+@dataclass(frozen=True)
+class Command(Entry):
+    """Any write gives the core a one-cycle strobe."""
+
+
+@dataclass(frozen=True)
+class Barrier(Entry):
+    """A read stalls until the core is idle, so that a batch of requests needs no polling."""
+
+
+@dataclass(frozen=True)
+class Clock(Entry):
+    """Cycles since reset, low word first. Reading the low word freezes the high one."""
+
+    shape: Any = WORD_BITS
+    words: int = field(default=TIME_WORDS, kw_only=True)
+
+
+@dataclass(frozen=True)
+class Flags(Entry):
+    """A word of flags that stay set until 1 is written to them; a set wins over a clear.
+
+    After it come the times at which each was first raised, low word first.
+    """
+
+    names: tuple[str, ...] = field(default=(), kw_only=True)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "shape", len(self.names))
+        object.__setattr__(self, "words", 1 + TIME_WORDS * len(self.names))
+
+
+@dataclass(frozen=True)
+class Window(Entry):
+    """An array on a page of its own."""
+
+
+@dataclass(frozen=True)
+class WriteWindow(Window):
+    """Each write reaches the core with its index, and stalls until the core takes it."""
+
+
+@dataclass(frozen=True)
+class ReadWindow(Window):
+    """The core answers an index one cycle later."""
+
+
+class RegisterMap:
+    """The entries of one instrument, with their addresses."""
+
+    def __init__(self, *entries: Entry) -> None:
+        self._entries = {entry.name: entry for entry in entries}
+        assert len(self._entries) == len(entries), "register names must differ"
+        self._offsets = {}
+        offset, page = 0, 0
+        for entry in entries:
+            if isinstance(entry, Window):
+                page += 1
+                self._offsets[entry.name] = page << PAGE_BITS
+            else:
+                self._offsets[entry.name] = offset
+                offset += entry.words
+            assert max(offset, entry.words) <= 2**PAGE_BITS and page < 2 ** (
+                OFFSET_BITS - PAGE_BITS
+            )
+
+    def __iter__(self) -> Iterator[Entry]:
+        return iter(self._entries.values())
+
+    def __getitem__(self, name: str) -> Entry:
+        return self._entries[name]
+
+    def offset(self, name: str) -> int:
+        """The word address of an entry within its instrument."""
+        return self._offsets[name]
+
+
+@dataclass(frozen=True)
+class Write:
+    """Values for one entry, from its word `index` on. A list of these configures a core."""
+
+    name: str
+    value: Any = 1
+    index: int = 0
+
+
+def _encode(shape: Any, value: Any, name: str, unit: str) -> Any:
+    if isinstance(shape, data.Layout):
+        return sum(
+            _encode(part.shape, value[key], str(key), "") << part.offset for key, part in shape
+        )
+    if isinstance(shape, range):
+        for outside in np.setdiff1d(value, shape):
+            raise InputError(f"{name} is {outside}, but must be from {shape[0]} to {shape[-1]}")
+    return _format(shape).encode(value, name, unit)
+
+
+def _decode(shape: Any, bits: NDArray[np.int64]) -> Any:
+    if isinstance(shape, data.Layout):
+        return {key: _decode(part.shape, bits >> part.offset) for key, part in shape}
+    values = _format(shape).decode(bits)
+    return values if isinstance(shape, Q) else values.astype(np.int64)
+
+
+def _format(shape: Any) -> Q:
+    return shape if isinstance(shape, Q) else Q(Shape.cast(shape).width, 0)

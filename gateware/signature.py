@@ -1,0 +1,77 @@
+"""The fault signature matrix, and the instrument that holds the H-bridge's (thesis Table 4.1)."""
+
+from amaranth.hdl import Cat, Module, Mux
+from amaranth.lib import data, wiring
+from amaranth.lib.wiring import In, Out
+
+from ..models.signature import H_BRIDGE, UNKNOWN_FAULT, SignatureTable
+from .instrument import Instrument
+from .registers import Flags, Reading, RegisterMap, Setting
+
+
+class SignatureMatrix(wiring.Component):
+    """Match residual `flags` (r1 in bit 0) against the rows of `table`, exactly.
+
+    `detected`: some flag is raised. `isolated`: the flags equal the signature of exactly one
+    fault, and `row` is its position in the table, from 0. Otherwise `row` is 0.
+    Latency: one cycle. Throughput: one pattern a cycle.
+    """
+
+    def __init__(self, table: SignatureTable = H_BRIDGE) -> None:
+        self.table = table
+        super().__init__(
+            {
+                "flags": In(table.residuals),
+                "detected": Out(1),
+                "isolated": Out(1),
+                "row": Out(range(max(len(table.rows), 2))),
+            }
+        )
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        m.d.sync += [self.detected.eq(self.flags.any()), self.isolated.eq(0), self.row.eq(0)]
+        with m.Switch(self.flags):
+            for row, (fault, signature) in enumerate(self.table.rows.items()):
+                if self.table.isolable(fault):
+                    with m.Case(self.table.pack(signature)):
+                        m.d.sync += [self.isolated.eq(1), self.row.eq(row)]
+        return m
+
+
+VERDICT = data.StructLayout({"detected": 1, "isolated": 1, "row": range(len(H_BRIDGE.rows))})
+
+
+class Inverter(Instrument):
+    """Name the failed switch of an H-bridge from eight residual flags.
+
+    The flags come from the `switches` port, or from the `flags` register while `remote` is set.
+    `verdict` follows them after one cycle.
+    """
+
+    NAME = "inverter"
+    SLOT = 4
+    REGISTERS = RegisterMap(
+        Setting("flags", "Residual flags, with r1 in bit 0.", H_BRIDGE.residuals),
+        Setting("remote", "1 takes the flags from `flags`, and 0 from the switches."),
+        Reading("verdict", "What the flags mean. `row` counts the faults below from 0.", VERDICT),
+        Flags("faults", "Every verdict so far.", names=(*H_BRIDGE.faults, UNKNOWN_FAULT)),
+    )
+
+    switches: In(H_BRIDGE.residuals)
+    verdict: Out(VERDICT)
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        registers = self.add_registers(m)
+        m.submodules.matrix = matrix = SignatureMatrix(H_BRIDGE)
+        named = [matrix.isolated & (matrix.row == row) for row in range(len(H_BRIDGE.rows))]
+        m.d.comb += [
+            matrix.flags.eq(Mux(registers.remote, registers.flags, self.switches)),
+            self.verdict.detected.eq(matrix.detected),
+            self.verdict.isolated.eq(matrix.isolated),
+            self.verdict.row.eq(matrix.row),
+            registers.verdict.eq(self.verdict),
+            registers.faults.eq(Cat(*named, matrix.detected & ~matrix.isolated)),
+        ]
+        return m

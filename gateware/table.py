@@ -1,0 +1,63 @@
+"""A table that is read between its knots."""
+
+from amaranth.hdl import Module
+from amaranth.lib import wiring
+from amaranth.lib.memory import Memory
+from amaranth.lib.wiring import In, Out
+
+from .fixed import Fixed, Q, choose
+from .pipeline import Pipeline
+
+
+class InterpolatedTable(wiring.Component):
+    """`value` = knot[k] + f · (knot[k + 1] − knot[k]), where `position` is k + f.
+
+    Even and odd knots lie in separate memories, so one read gives both neighbours and no slopes
+    need be stored. Latency: 6 cycles. Throughput: one value a cycle.
+    """
+
+    LATENCY = 6
+
+    def __init__(self, knot: Q, position: Q) -> None:
+        super().__init__(
+            {
+                "write": In(write_port(position.integer, knot)),
+                "position": In(position),
+                "value": Out(knot),
+            }
+        )
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        shape = self.value.shape()
+        index = self.position.floor().raw
+        fraction = Fixed(self.position.raw[: self.position.fraction], self.position.fraction)
+
+        knots = {}
+        for parity, name in enumerate(["even", "odd"]):
+            m.submodules[name] = memory = Memory(shape=shape, depth=2 ** len(index[1:]), init=[])
+            write, read = memory.write_port(), memory.read_port()
+            m.d.comb += [
+                write.addr.eq(self.write.index[1:]),
+                write.data.eq(self.write.data),
+                write.en.eq(self.write.enable & (self.write.index[0] == parity)),
+                read.addr.eq(index[1:] if parity else (index + 1)[1:]),
+            ]
+            knots[name] = read.data
+
+        pipe = Pipeline(m, starts_odd=index[0], fraction=fraction)
+        pipe.join(1, **knots)
+        toward_odd = choose(pipe.starts_odd, Q(1, 0).const(1) - pipe.fraction, pipe.fraction)
+        pipe.stage(even=pipe.even, odd=pipe.odd, weight=toward_odd.narrow(Q(1, fraction.fraction)))
+        pipe.stage(span=pipe.odd - pipe.even)
+        pipe.multiply(offset=(pipe.span, pipe.weight))
+        # The result lies between two knots, so it fits.
+        pipe.stage(value=(pipe.even + pipe.offset.floor(shape.fraction)).narrow(shape))
+        m.d.comb += self.value.eq(pipe.value)
+        assert pipe.latency == self.LATENCY
+        return m
+
+
+def write_port(index_bits: int, shape: object) -> wiring.Signature:
+    """A one-cycle write of `data` at `index`."""
+    return wiring.Signature({"enable": Out(1), "index": Out(index_bits), "data": Out(shape)})

@@ -1,0 +1,94 @@
+"""The whole design: the link, and a list of instruments on its bus."""
+
+from collections.abc import Iterable
+from typing import Any
+
+from amaranth.hdl import Cat, Module, Signal
+from amaranth.lib import wiring
+from amaranth.lib.wiring import In, Out
+
+from ..models.errors import InputError
+from .bus import OFFSET_BITS
+from .detector.core import Detector
+from .emulator.core import Emulator
+from .instrument import Instrument
+from .link.core import Link
+from .link.protocol import BAUD_RATE
+from .signature import Inverter
+from .system import System
+from .tracer import Tracer
+
+NOMINAL_CLOCK = 100_000_000  # Hz
+
+INSTRUMENTS: dict[str, type[Instrument]] = {
+    instrument.NAME: instrument for instrument in (System, Emulator, Tracer, Detector, Inverter)
+}
+
+
+def choose_instruments(names: Iterable[str] | None = None) -> tuple[str, ...]:
+    """The named instruments (all by default) with those that they need, in slot order."""
+    chosen = set(INSTRUMENTS if names is None else names)
+    for name in sorted(chosen - set(INSTRUMENTS)):
+        raise InputError(f"there is no instrument {name!r}; choose from {', '.join(INSTRUMENTS)}")
+    if chosen & {Emulator.NAME, Tracer.NAME}:
+        chosen |= {Emulator.NAME, Tracer.NAME}
+    return tuple(name for name in INSTRUMENTS if name in chosen or name == System.NAME)
+
+
+class Top(wiring.Component):
+    """The design behind its two UART pins. `divisor` defaults to 2 Mbaud at `clock`."""
+
+    rx: In(1, init=1)
+    tx: Out(1, init=1)
+
+    def __init__(
+        self,
+        instruments: Iterable[str] | None = None,
+        clock: int = NOMINAL_CLOCK,
+        divisor: int | None = None,
+    ) -> None:
+        self._names = choose_instruments(instruments)
+        self._clock = clock
+        self._divisor = divisor or round(clock / BAUD_RATE)
+        super().__init__()
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        m.submodules.link = link = Link(self._divisor)
+        system = System(self._clock, [INSTRUMENTS[name].SLOT for name in self._names])
+        parts: dict[str, Any] = {
+            name: system if name == System.NAME else INSTRUMENTS[name]() for name in self._names
+        }
+        for name, part in parts.items():
+            m.submodules[name] = part
+        m.d.comb += [link.rx.eq(self.rx), self.tx.eq(link.tx), system.events.eq(link.events)]
+        _decode(m, link.bus, list(parts.values()))
+
+        if tracer := parts.get(Tracer.NAME):
+            wiring.connect(m, tracer.terminals, parts[Emulator.NAME].terminals)
+            if detector := parts.get(Detector.NAME):
+                wiring.connect(m, tracer.samples, detector.samples)
+            else:
+                m.d.comb += tracer.samples.ready.eq(1)
+        return m
+
+
+def _decode(m: Module, bus: Any, targets: list[Instrument]) -> None:
+    """Give each access to the instrument in its slot. An empty slot answers with `err`."""
+    slot, nobody = bus.adr[OFFSET_BITS:], Signal()
+    m.d.sync += nobody.eq(bus.stb & ~nobody & ~slot.matches(*(part.SLOT for part in targets)))
+    answer = 0
+    for target in targets:
+        m.d.comb += [
+            target.bus.cyc.eq(bus.cyc),
+            target.bus.stb.eq(bus.stb & (slot == target.SLOT)),
+            target.bus.we.eq(bus.we),
+            target.bus.adr.eq(bus.adr),
+            target.bus.dat_w.eq(bus.dat_w),
+        ]
+        answer |= target.bus.dat_r  # an idle register file gives zero
+    m.d.comb += [
+        bus.dat_r.eq(answer),
+        bus.ack.eq(Cat(target.bus.ack for target in targets).any()),
+        bus.err.eq(Cat(nobody, *(target.bus.err for target in targets)).any()),
+    ]

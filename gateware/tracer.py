@@ -1,0 +1,108 @@
+"""A curve tracer on the chip: it sweeps a real-time port for the host and for the detector."""
+
+from amaranth.hdl import Module, Mux, Signal
+from amaranth.lib import stream
+from amaranth.lib.memory import Memory
+from amaranth.lib.wiring import Out
+
+from ..models.detector import SAMPLES
+from ..models.module import MOST_POINTS
+from .detector.formats import SAMPLE
+from .divider import Divider
+from .emulator.port import PORT_LATENCY, TERMINALS
+from .emulator.rasteriser import INDEX
+from .emulator.series import BYPASS_DROP
+from .emulator.summary import PITCH
+from .fixed import Fixed, Q
+from .formats import CURRENT, VOLTAGE
+from .instrument import Instrument
+from .pipeline import Pipeline
+from .registers import Barrier, Command, ReadWindow, RegisterMap, Setting
+
+RAMP = Q(PITCH.integer + 1, PITCH.fraction)
+
+
+class Tracer(Instrument):
+    """Sweep `terminals` from 0 V to Voc in even steps, one a cycle, and keep the currents.
+
+    `diagnose` and `learn` sweep 256 points and then send them on `samples`, as a measured curve
+    or as the reference. A command that comes before `wait` has returned is ignored.
+    """
+
+    NAME = "tracer"
+    SLOT = 2
+    REGISTERS = RegisterMap(
+        Setting(
+            "points", "How many points `sweep` takes.", range(2, MOST_POINTS + 1), init=SAMPLES
+        ),
+        Command("sweep", "Fill `currents`."),
+        Command("diagnose", "Sweep, and send the curve to the detector."),
+        Command("learn", "Sweep, and send the curve to the detector as its reference."),
+        Barrier("wait", "Returns once the last command is done."),
+        ReadWindow("currents", "The last sweep, from 0 V to Voc.", CURRENT, "A", words=MOST_POINTS),
+    )
+
+    terminals: Out(TERMINALS)
+    samples: Out(stream.Signature(SAMPLE))
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        registers = self.add_registers(m)
+        m.submodules.pitch = pitch = Divider(BYPASS_DROP, INDEX, PITCH)
+        m.submodules.currents = currents = Memory(shape=CURRENT, depth=MOST_POINTS, init=[])
+        store, fetch = currents.write_port(), currents.read_port()
+
+        index, last = Signal(range(MOST_POINTS)), Signal(range(MOST_POINTS))
+        ramp, sweeping, sends = Signal(RAMP), Signal(), Signal()
+        sample = self.samples.payload
+        pipe = Pipeline(m, valid=sweeping, index=index, ends=sweeping & (index == last))
+        pipe.join(1 + PORT_LATENCY)
+        m.d.sync += [self.terminals.voltage.eq(ramp.saturate(VOLTAGE)), pitch.start.eq(0)]
+        m.d.comb += [
+            pitch.dividend.eq(sample.v_oc.narrow(BYPASS_DROP)),
+            pitch.divisor.eq(Fixed(last)),
+            store.en.eq(pipe.valid),
+            store.addr.eq(pipe.index),
+            store.data.eq(self.terminals.current),
+            fetch.addr.eq(registers.currents.index),
+            registers.currents.data.eq(fetch.data),
+            sample.current.eq(fetch.data),
+        ]
+
+        with m.FSM():
+            with m.State("Idle"):
+                m.d.comb += registers.wait.eq(1)
+                to_detector = registers.diagnose | registers.learn
+                m.d.sync += [
+                    sends.eq(to_detector),
+                    last.eq(Mux(to_detector, SAMPLES, registers.points) - 1),
+                    sample.v_oc.eq(self.terminals.v_oc),
+                    sample.reference.eq(registers.learn),
+                ]
+                with m.If(registers.sweep | to_detector):
+                    m.d.sync += [pitch.start.eq(1), index.eq(0), ramp.eq(0)]
+                    m.next = "Divide"
+            with m.State("Divide"), m.If(pitch.done):
+                m.next = "Sweep"
+            with m.State("Sweep"):
+                m.d.comb += sweeping.eq(1)
+                # The pitch is rounded up, so that the last point reaches Voc.
+                step = pitch.quotient + PITCH.const(PITCH.step)
+                m.d.sync += [index.eq(index + 1), ramp.eq((ramp + step).narrow(RAMP))]
+                with m.If(index == last):
+                    m.next = "Drain"
+            with m.State("Drain"), m.If(pipe.ends):
+                m.d.sync += index.eq(0)
+                with m.If(sends):
+                    m.next = "Send"
+                with m.Else():
+                    m.next = "Idle"
+            with m.State("Send"):
+                advances = ~self.samples.valid | self.samples.ready
+                m.d.comb += [fetch.addr.eq(index), fetch.en.eq(advances)]
+                with m.If(advances):
+                    m.d.sync += [index.eq(index + 1), sample.first.eq(index == 0)]
+                    m.d.sync += self.samples.valid.eq(index != SAMPLES)
+                    with m.If(index == SAMPLES):
+                        m.next = "Idle"
+        return m

@@ -1,0 +1,164 @@
+"""The `pvhil` command: its options, and how it ends. The work is in `commands`, loaded on use."""
+
+import io
+import os
+import sys
+import warnings
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from typer import Argument, Option
+
+from .. import __version__
+from ..models.errors import InputWarning, PvhilError
+from .packaged import DEFAULT_MODULE
+
+app = typer.Typer(
+    help="Emulate a shaded PV module, and diagnose it and its converters, on an FPGA or a "
+    "virtual one. Start with: pvhil demo",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+
+Port = Annotated[
+    str,
+    Option(
+        envvar="PVHIL_PORT",
+        help="sim (the virtual board), model (NumPy), a serial device or a pyserial URL.",
+    ),
+]
+Baud = Annotated[int | None, Option(min=1, help="A real port's baud rate.  [default: 2000000]")]
+Json = Annotated[bool, Option("--json", help="Write one JSON object a line.")]
+Plot = Annotated[Path | None, Option(metavar="FILE", help="Draw the result, as PNG, SVG or PDF.")]
+MODULE_HELP = "A module file, or a packaged module's name."
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"pvhil {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _before_any_command(
+    version: Annotated[
+        bool, Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    pass
+
+
+@app.command()
+def demo(port: Port = "sim", baud: Baud = None, plot: Plot = None, json: Json = False) -> None:
+    """A short tour that needs no input."""
+    from .commands import demo, session
+
+    demo.run(session.Session(port, baud, json), plot)
+
+
+@app.command()
+def curve(
+    module: Annotated[str, Option(metavar="M", help=MODULE_HELP)] = DEFAULT_MODULE,
+    irradiance: Annotated[float, Option(metavar="G", help="In W/m².")] = 1000,
+    temperature: Annotated[float, Option(metavar="T", help="Of the cells, in °C.")] = 25,
+    shade: Annotated[
+        str | None,
+        Option(metavar="FILE", help="A grid of the light on each cell, 0 to 1, or a scene's name."),
+    ] = None,
+    points: Annotated[int, Option(metavar="N", help="From short to open circuit.")] = 256,
+    out: Annotated[Path | None, Option(metavar="FILE", help="Write the points as CSV.")] = None,
+    plot: Plot = None,
+    json: Json = False,
+    port: Port = "sim",
+    baud: Baud = None,
+) -> None:
+    """Emulate a module's I-V curve, and diagnose it."""
+    from .commands import curve, session
+
+    board = session.Session(port, baud, json)
+    curve.run(board, module, irradiance, temperature, shade, points, out, plot)
+
+
+@app.command()
+def diagnose(
+    files: Annotated[list[Path], Argument(metavar="FILE...", help="Measured curves, as text.")],
+    reference: Annotated[
+        Path | None, Option(metavar="FILE", help="A healthy curve of the same module.")
+    ] = None,
+    module: Annotated[str | None, Option(metavar="M", help=MODULE_HELP)] = None,
+    irradiance: Annotated[
+        float | None, Option(metavar="G", help="In W/m², in place of the file's own.")
+    ] = None,
+    temperature: Annotated[
+        float | None, Option(metavar="T", help="Of the cells, in °C, in place of the file's own.")
+    ] = None,
+    plot: Plot = None,
+    json: Json = False,
+    port: Port = "sim",
+    baud: Baud = None,
+) -> None:
+    """Look for shade, hot spots and failed diodes in measured I-V curves."""
+    if reference and module:
+        raise typer.BadParameter("give --reference or --module, not both")
+    from .commands import diagnose, session
+
+    board = session.Session(port, baud, json)
+    if not diagnose.run(board, files, reference, module, irradiance, temperature, plot):
+        raise typer.Exit(1)
+
+
+@app.command()
+def inverter(
+    flags: Annotated[str, Option(metavar="11100100", help="Eight residual flags, r1 first.")],
+    json: Json = False,
+    port: Port = "sim",
+    baud: Baud = None,
+) -> None:
+    """Name the failed switch of an H-bridge."""
+    from .commands import inverter, session
+
+    inverter.run(session.Session(port, baud, json), flags)
+
+
+@app.command()
+def status(
+    watch: Annotated[bool, Option("--watch", help="Keep reading, until Ctrl-C.")] = False,
+    clear: Annotated[bool, Option("--clear", help="Clear flags and counters once shown.")] = False,
+    json: Json = False,
+    port: Port = "sim",
+    baud: Baud = None,
+) -> None:
+    """Show the board's identity, counters and flags."""
+    from .commands import session, status
+
+    status.run(session.Session(port, baud, json), watch, clear)
+
+
+def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
+    from .terminal import note
+
+    note(message)
+
+
+def main() -> None:
+    """Run the command line. Bad input or a board's failure is one message and status 1."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="replace")
+    warnings.simplefilter("always", InputWarning)
+    warnings.showwarning = _show_warning
+    try:
+        app(prog_name="pvhil")
+    except PvhilError as error:
+        from .wording import printable
+
+        lines = "\n".join(map(printable, str(error).split("\n")))
+        sys.exit(f"error: {lines}")
+    except OSError as error:
+        # Standard output itself failed, as on a full disk. Python would try it again at exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        sys.exit(f"error: {error}")

@@ -1,0 +1,91 @@
+"""`pvhil demo`."""
+
+from pathlib import Path
+
+import numpy as np
+from rich.table import Table
+from rich.text import Text
+
+from ...models.module import DEFAULT_POINTS, Scene
+from ...models.sweep import Sweep
+from .. import terminal
+from ..packaged import DEFAULT_MODULE, THESIS_SCENES
+from ..pv_module import PVModule
+from ..readers.shade import read_shade
+from ..results import Diagnosis, EmulatedCurve
+from ..wording import headline, printable
+from . import curve, diagnose, inverter
+from .session import Session, check_plot
+
+SHOWN_IN_FULL = "corner"
+TRACER_POINTS, TRACER_NOISE = 120, 0.002
+SIGNATURES = ("00000000", "11100100", "10010010", "11111111")
+
+
+def run(session: Session, plot: Path | None) -> None:
+    check_plot(plot)
+    module = PVModule.load(DEFAULT_MODULE)
+    scenes = {
+        thesis.shade: Scene.of(
+            module,
+            thesis.irradiance,
+            thesis.temperature,
+            thesis.shade and read_shade(thesis.shade, module),
+        )
+        for thesis in THESIS_SCENES
+    }
+    with session.connect() as board:
+        results = {
+            name: curve.examine(board, scene, DEFAULT_POINTS) for name, scene in scenes.items()
+        }
+        blind = board.diagnose(_as_if_measured(results[SHOWN_IN_FULL][0]))
+        verdicts = [board.inverter(flags) for flags in SIGNATURES]
+    if plot is not None:
+        curve.draw(plot, session, scenes[SHOWN_IN_FULL], *results[SHOWN_IN_FULL])
+
+    if session.json:
+        for name, result in results.items():
+            terminal.emit({"scene": name or "clear"} | curve.record(session, *result))
+        terminal.emit({"scene": "noisy"} | diagnose.verdict_record(blind))
+    else:
+        _heading("1. Emulate a module with a shaded corner, cell by cell")
+        curve.show(session, scenes[SHOWN_IN_FULL], *results[SHOWN_IN_FULL])
+        _heading("2. The six scenes of the thesis")
+        terminal.out.print(_summary(list(results.values())))
+        _heading("3. Diagnose the corner again, from a noisy sweep with no reference")
+        terminal.show_verdict(blind)
+        _heading("4. Name a failed inverter switch from its residual flags")
+    for verdict in verdicts:
+        inverter.report(session, verdict)
+    if not session.json:
+        _heading("Next")
+        if plot is not None:
+            terminal.out.print(f"The first curve is drawn in {printable(plot)}.")
+        terminal.out.print("pvhil curve --shade hot-spot --irradiance 630 --plot curve.png")
+        terminal.out.print("pvhil diagnose your-sweep.csv")
+
+
+def _as_if_measured(emulated: EmulatedCurve) -> Sweep:
+    v = np.linspace(0, emulated.v_oc, TRACER_POINTS)
+    noise = np.random.default_rng(0).normal(0, TRACER_NOISE * emulated.i_sc, len(v))
+    return Sweep(v=v, i=np.interp(v, emulated.v, emulated.i) + noise)
+
+
+def _heading(title: str) -> None:
+    terminal.out.print(f"\n{title}", style="bold cyan")
+
+
+def _summary(results: list[tuple[EmulatedCurve, Diagnosis]]) -> Table:
+    table = Table("Scene", box=None, pad_edge=False)
+    for title in ("W/m²", "Power", "Steps"):
+        table.add_column(title, justify="right")
+    table.add_column("Verdict")
+    for thesis, (emulated, diagnosis) in zip(THESIS_SCENES, results, strict=True):
+        table.add_row(
+            thesis.shade or "clear",
+            f"{thesis.irradiance:.0f}",
+            f"{emulated.p_mp:.1f} W",
+            str(diagnosis.steps),
+            Text(headline(diagnosis), style=terminal.verdict_style(diagnosis)),
+        )
+    return table

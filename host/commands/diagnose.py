@@ -1,0 +1,160 @@
+"""`pvhil diagnose`."""
+
+import time
+from collections import Counter
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack
+from dataclasses import asdict, dataclass
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from rich.text import Text
+
+from ...models.cell import require_conditions
+from ...models.errors import InputError
+from ...models.sweep import Sweep
+from .. import terminal
+from ..comparison import clean_reference
+from ..pv_module import PVModule
+from ..readers.curves import each_curve, read_curves
+from ..readers.text import naming
+from ..results import Diagnosis
+from ..wording import counted, headline, printable
+from .session import Session, check_plot
+
+PROGRESS_INTERVAL = 2.0  # s
+
+
+@dataclass(frozen=True)
+class _Result:
+    file: Path
+    curve: str | int
+    label: str
+    outcome: Diagnosis | InputError
+
+
+def run(
+    session: Session,
+    files: list[Path],
+    reference_file: Path | None,
+    module_name: str | None,
+    irradiance: float | None,
+    temperature: float | None,
+    plot: Path | None,
+) -> bool:
+    """Report every curve as it is done. Returns whether all of them could be read."""
+    require_conditions(irradiance or 0, temperature or 0)
+    module = None if module_name is None else PVModule.load(module_name)
+    reference = None if reference_file is None else _read_reference(reference_file)
+    if module is None and temperature is not None:
+        terminal.note("--temperature has no effect without --module")
+    if module is reference is None and irradiance is not None:
+        terminal.note("--irradiance has no effect without --module or --reference")
+    check_plot(plot, [*files, *([reference_file] if reference_file else [])])
+
+    tally: Counter[str] = Counter()
+    diagnosed: list[tuple[str, Diagnosis]] = []  # kept only where they will be shown again
+    width = max(len(printable(file.name)) for file in files)
+    with ExitStack() as stack:
+        # The board is opened at the first good curve, so that a wrong name costs no build.
+        board = cache(lambda: stack.enter_context(session.connect(["detector"])))
+
+        def diagnose(sweep: Sweep) -> Diagnosis:
+            return board().diagnose(
+                sweep,
+                reference=reference,
+                module=module,
+                irradiance=irradiance,
+                temperature=temperature,
+                profile=plot is not None,
+            )
+
+        for result in _results(files, diagnose):
+            _report(session, result, width)
+            if isinstance(result.outcome, InputError):
+                tally["not read"] += 1
+                continue
+            tally["unreliable" if result.outcome.reason else headline(result.outcome)] += 1
+            if plot is not None or not diagnosed:
+                diagnosed.append((result.label, result.outcome))
+
+    if diagnosed and not session.json:
+        terminal.out.print()
+        if tally.total() == 1:
+            terminal.show_verdict(diagnosed[0][1])
+        else:
+            kinds = "; ".join(f"{count} {kind}" for kind, count in tally.most_common())
+            terminal.out.print(f"{counted(tally.total(), 'curve')}: {kinds}.", style="bold")
+        terminal.out.print(f"Diagnosed on {terminal.source(session.port)}.", style="dim")
+    if plot is not None and diagnosed:
+        from ..plots import plot_measured
+
+        plot_measured(plot, f"diagnosed on {terminal.source(session.port)}", diagnosed)
+    return "not read" not in tally
+
+
+def verdict_record(diagnosis: Diagnosis) -> dict[str, Any]:
+    """The JSON keys that `curve` and `diagnose` share."""
+    keys = ("i_sc", "v_oc", "i_mp", "v_mp", "p_mp", "steps", "flags", "evidence", "heat")
+    record = {key: getattr(diagnosis, key) for key in keys}
+    record["peaks"] = [asdict(peak) for peak in diagnosis.peaks]
+    return record | ({"reason": diagnosis.reason} if diagnosis.reason else {})
+
+
+def _read_reference(path: Path) -> Sweep:
+    sweeps = read_curves(path)
+    with naming(path):
+        if len(sweeps) > 1:
+            raise InputError(f"holds {len(sweeps)} curves, but a reference is one")
+        clean_reference(sweeps[0])
+    return sweeps[0]
+
+
+def _results(files: list[Path], diagnose: Callable[[Sweep], Diagnosis]) -> Iterator[_Result]:
+    names_repeat = len({file.name for file in files}) < len(set(files))
+    shown = time.monotonic()
+    for number, file in enumerate(files, start=1):
+        curves = list(each_curve(file))
+        for done, (name, sweep) in enumerate(curves):
+            # On a terminal the results themselves show progress.
+            if not terminal.out.is_terminal and time.monotonic() - shown > PROGRESS_INTERVAL:
+                shown = time.monotonic()
+                terminal.err.print(
+                    f"file {number} of {len(files)}, curve {done + 1} of {len(curves)}"
+                )
+            suffix = f", curve {name}" if len(curves) > 1 else ""
+            try:
+                with naming(f"{file}{suffix}"):
+                    outcome = sweep if isinstance(sweep, InputError) else diagnose(sweep)
+            except InputError as error:
+                outcome = error
+            yield _Result(file, name, f"{file if names_repeat else file.name}{suffix}", outcome)
+
+
+def _report(session: Session, result: _Result, width: int) -> None:
+    outcome, place = result.outcome, {"file": str(result.file), "curve": result.curve}
+    if isinstance(outcome, InputError):
+        terminal.err.print(f"error: {printable(outcome)}", style="red")
+        if session.json:
+            terminal.emit(place | {"error": str(outcome)})
+        return
+    if session.json:
+        extra = {"extrapolated": outcome.extrapolated, "notes": outcome.notes, "port": session.port}
+        terminal.emit(place | verdict_record(outcome) | extra)
+    else:
+        terminal.out.print(_line(result.label, width, outcome))
+    for remark in outcome.notes:
+        terminal.note(f"{result.label}: {remark}")
+
+
+def _line(label: str, width: int, diagnosis: Diagnosis) -> Text:
+    def figure(key: str, unit: str) -> str:
+        value = getattr(diagnosis, key)
+        mark = "≈" if key in diagnosis.extrapolated else ""
+        return f"{'-' if value is None else f'{mark}{value:#.4g}'.rstrip('.'):>7} {unit}"
+
+    figures = f"{figure('i_sc', 'A')} {figure('v_oc', 'V')} {figure('p_mp', 'W')}"
+    line = Text(f"{printable(label):<{width}} {figures}  {counted(diagnosis.steps, 'step'):<7}  ")
+    line.append(headline(diagnosis), style=terminal.verdict_style(diagnosis))
+    return line

@@ -1,0 +1,170 @@
+"""Pictures of curves and their diagnoses."""
+
+import io
+import math
+import textwrap
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import matplotlib
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from ..models.arrays import Floats
+from ..models.errors import InputError
+from .output import write_whole
+from .results import Diagnosis, EmulatedCurve
+from .wording import headline, printable, sentences
+
+FORMATS = ("png", "svg", "pdf", "jpg", "jpeg")
+MOST_PANELS = 48
+CURVE, REFERENCE, ALARM, CAUTION = "#1565c0", "#8a8a8a", "#c62828", "#b26a00"
+
+# A dollar sign in a file's name is a dollar sign, not the start of a formula.
+_STYLE: dict[Any, Any] = {
+    "text.parse_math": False,
+    "axes.grid": True,
+    "grid.alpha": 0.25,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.titlelocation": "left",
+    "legend.frameon": False,
+}
+
+
+def file_format(path: Path) -> str:
+    """The format that the file's ending asks for."""
+    ending = path.suffix.lower().lstrip(".")
+    if ending not in FORMATS:
+        raise InputError(f"{path}: a plot's name must end in one of .{', .'.join(FORMATS)}")
+    return ending
+
+
+def plot_emulated(
+    path: Path, title: str, curve: EmulatedCurve, shade: Floats, diagnosis: Diagnosis
+) -> None:
+    """I-V and P-V against the unshaded module, dE/dV with its peaks, and the cells' heat."""
+    with matplotlib.rc_context(_STYLE):
+        figure = Figure(figsize=(11, 7.5), layout="constrained")
+        (current, power), (derivative, heat) = figure.subplots(2, 2)
+        _draw_curves(current, power, curve.v, curve.i, diagnosis)
+        _draw_derivative(derivative, diagnosis)
+        _draw_heat(heat, curve.cell_heat, shade)
+        _save(figure, path, title, diagnosis)
+
+
+def plot_measured(path: Path, title: str, results: Sequence[tuple[str, Diagnosis]]) -> None:
+    """One curve in detail, or a small I-V panel for each of many."""
+    with matplotlib.rc_context(_STYLE):
+        if len(results) == 1:
+            name, diagnosis = results[0]
+            figure = Figure(figsize=(14, 4.8), layout="constrained")
+            current, power, derivative = figure.subplots(1, 3)
+            _draw_curves(current, power, diagnosis.v, diagnosis.i, diagnosis)
+            _draw_derivative(derivative, diagnosis)
+            _save(figure, path, f"{name}, {title}", diagnosis)
+            return
+        shown = list(results)
+        if len(shown) > MOST_PANELS:
+            shown = sorted(shown, key=lambda result: (bool(result[1].reason), not result[1].flags))
+            shown, title = shown[:MOST_PANELS], f"{title}: {MOST_PANELS} shown, flagged ones first"
+        columns = math.ceil(math.sqrt(len(shown)))
+        rows = math.ceil(len(shown) / columns)
+        figure = Figure(figsize=(max(2.5 * columns, 8), 2 * rows + 1), layout="constrained")
+        for number, (name, diagnosis) in enumerate(shown, start=1):
+            _draw_panel(figure.add_subplot(rows, columns, number), name, diagnosis)
+        figure.supxlabel("Voltage (V)")
+        figure.supylabel("Current (A)")
+        _save(figure, path, f"{len(results)} curves, {title}")
+
+
+def _save(figure: Figure, path: Path, title: str, diagnosis: Diagnosis | None = None) -> None:
+    figure.suptitle(printable(title), fontweight="bold")
+    if diagnosis:
+        verdict = textwrap.fill("  ".join(sentences(diagnosis)), 120)
+        figure.supxlabel(verdict, color=_colour(diagnosis), fontsize=11)
+    picture = io.BytesIO()
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        figure.savefig(picture, format=file_format(path), dpi=110)
+    write_whole(path, picture.getvalue())
+
+
+def _colour(diagnosis: Diagnosis) -> str:
+    if diagnosis.reason or not diagnosis.flags:
+        return "black"
+    return ALARM if set(diagnosis.flags) - {"partial_shade", "low_current"} else CAUTION
+
+
+def _draw_curves(current: Axes, power: Axes, v: Floats, i: Floats, diagnosis: Diagnosis) -> None:
+    reference = diagnosis.i_reference
+    reference_v = np.linspace(0, diagnosis.v_oc_reference or 0, len(reference))
+    for axes, ours, theirs, title, label in (
+        (current, i, reference, "I-V", "Current (A)"),
+        (power, v * i, reference_v * reference, "P-V", "Power (W)"),
+    ):
+        axes.plot(reference_v, theirs, "--", color=REFERENCE, label="reference")
+        axes.plot(v, ours, color=CURVE, linewidth=2, label="this curve")
+        axes.set(title=title, xlabel="Voltage (V)", ylabel=label)
+        axes.set_xlim(left=0)
+        axes.set_ylim(bottom=0)
+    if diagnosis.v_mp and diagnosis.i_mp:
+        current.plot(diagnosis.v_mp, diagnosis.i_mp, "o", color=CURVE)
+        maximum = f"maximum: {diagnosis.p_mp:.4g} W at {diagnosis.v_mp:.3g} V"
+        power.plot(diagnosis.v_mp, diagnosis.v_mp * diagnosis.i_mp, "o", color=CURVE, label=maximum)
+    power.legend(loc="upper left")
+
+
+def _draw_derivative(axes: Axes, diagnosis: Diagnosis) -> None:
+    axes.set(title="dE/dV (thesis eq. 4.2)", xlabel="Voltage (V)", ylabel="dE/dV (1/V)")
+    axes.plot((diagnosis.v[1:] + diagnosis.v[:-1]) / 2, diagnosis.de_dv, color=CURVE)
+    for peak in diagnosis.peaks:
+        colour = REFERENCE if peak.kind == "knee" else ALARM
+        axes.plot(peak.voltage, peak.height, "o", color=colour)
+        axes.annotate(
+            f"{peak.kind}, {peak.voltage:.1f} V",
+            (peak.voltage, peak.height),
+            xytext=(-7, 0),
+            textcoords="offset points",
+            horizontalalignment="right",
+            verticalalignment="center",
+            color=colour,
+        )
+    if not diagnosis.de_dv.any():
+        why = "not diagnosed" if diagnosis.reason else "no loss above the noise"
+        axes.text(0.5, 0.6, why, transform=axes.transAxes, horizontalalignment="center")
+    axes.set_xlim(left=0)
+
+
+def _draw_heat(axes: Axes, heat: Floats, shade: Floats) -> None:
+    rows, columns = heat.shape
+    hottest = max(float(heat.max()), 15)
+    extent = (0.5, columns + 0.5, rows + 0.5, 0.5)
+    image = axes.imshow(heat, cmap="YlOrRd", vmin=0, vmax=hottest, extent=extent)
+    axes.figure.colorbar(image, ax=axes, label="W", shrink=0.8)
+    axes.set(title="Heat at short circuit (model), with δ", xlabel="Column", ylabel="Row")
+    axes.grid(False)
+    if max(rows, columns) > 16:
+        return
+    axes.set(xticks=range(1, columns + 1), yticks=range(1, rows + 1))
+    axes.hlines(np.arange(rows + 1) + 0.5, *extent[:2], color="white")
+    axes.vlines(np.arange(columns + 1) + 0.5, *extent[2:], color="white")
+    for row, column in np.argwhere(shade < 1):
+        ink = "white" if heat[row, column] > 0.6 * hottest else "black"
+        label = f"{shade[row, column]:.2f}"
+        axes.text(column + 1, row + 1, label, ha="center", va="center", color=ink, fontsize=8)
+
+
+def _draw_panel(axes: Axes, name: str, diagnosis: Diagnosis) -> None:
+    axes.plot(diagnosis.v, diagnosis.i, color=CURVE)
+    for peak in diagnosis.peaks:
+        if peak.kind != "knee":
+            level = np.interp(peak.voltage, diagnosis.v, diagnosis.i)
+            axes.plot(peak.voltage, level, "o", color=ALARM, markersize=4)
+    title = f"{printable(name)[-32:]}\n{textwrap.fill(headline(diagnosis), 32)}"
+    axes.set_title(title, fontsize=9, color=_colour(diagnosis))
+    axes.set_ylim(bottom=0)
+    axes.tick_params(labelsize=8)

@@ -1,0 +1,96 @@
+"""Recognise the columns of a curve file by their names and units."""
+
+import re
+import unicodedata
+from dataclasses import dataclass
+
+from ...models.errors import InputError
+from .table import Row, quoted
+
+_NAMES = {
+    "voltage": "v u volt volts voltage voltages spannung tension tensao voltaje tensione vpv upv",
+    "current": "i amp amps ampere amperes current currents strom corriente courant corrente ipv",
+    "irradiance": "irradiance irr g poa gpoa ee einstrahlung irradiancia",
+    "temperature": "temperature temp modt tmod tcell tc tm temperatur temperatura",
+    "curve": "curve sweep kurve curva courbe",
+    "points": "ivdf",
+}
+# Words that may stand beside a name without changing what it is.
+_QUALIFIERS = set(
+    "raw meas measured pv module mod panel cell dc effective id no nr number in".split()
+)
+# Each unit's (scale, offset) to SI and °C.
+_UNITS = {
+    "voltage": {"v": (1, 0), "volt": (1, 0), "volts": (1, 0), "mv": (1e-3, 0), "kv": (1e3, 0)},
+    "current": {"a": (1, 0), "amps": (1, 0), "ma": (1e-3, 0), "ua": (1e-6, 0), "μa": (1e-6, 0)},
+    "irradiance": {"wm2": (1, 0), "kwm2": (1e3, 0), "suns": (1e3, 0)},
+    "temperature": {"c": (1, 0), "degc": (1, 0), "k": (1, -273.15), "f": (5 / 9, -160 / 9)},
+}
+
+
+@dataclass(frozen=True)
+class Column:
+    """Where a quantity stands, and how its numbers become SI."""
+
+    index: int
+    title: str
+    scale: float = 1.0
+    offset: float = 0.0
+
+
+def find_columns(header: Row, below: Row | None = None) -> dict[str, Column]:
+    """The quantities that `header` names, if it is the header of a curve, and else nothing.
+
+    The row `below` may hold the units.
+    """
+    found: dict[str, list[tuple[int, str, str]]] = {}
+    for index, title in enumerate(header.cells):
+        name, unit = _name_and_unit(title)
+        for quantity, names in _NAMES.items():
+            units = _UNITS.get(quantity, {})
+            words = [word for word in name if word not in _QUALIFIERS]
+            own_unit = unit
+            if not unit and len(words) > 1 and words[-1] in units:
+                own_unit = words.pop()
+            if not own_unit and below is not None and _plain(below[index]) in units:
+                own_unit = _plain(below[index])
+            if words and all(word in names.split() for word in words):
+                found.setdefault(quantity, []).append((index, title, own_unit))
+    if "points" not in found and not {"voltage", "current"} <= set(found):
+        return {}
+    return {quantity: _column(header, quantity, matches) for quantity, matches in found.items()}
+
+
+def is_unit_row(row: Row, columns: dict[str, Column]) -> bool:
+    """Whether the row gives the voltage's unit where a value would be."""
+    return "voltage" in columns and _plain(row[columns["voltage"].index]) in _UNITS["voltage"]
+
+
+def _column(header: Row, quantity: str, matches: list[tuple[int, str, str]]) -> Column:
+    if len(matches) > 1:
+        titles = " and ".join(quoted(title) for _, title, _ in matches)
+        raise InputError(f"line {header.line}: {titles} could each be the {quantity}; keep one")
+    index, title, unit = matches[0]
+    if not unit or quantity not in _UNITS:
+        return Column(index, title)
+    if unit not in _UNITS[quantity]:
+        raise InputError(
+            f"line {header.line}: the unit of {quoted(title)} is not one of {quantity}"
+        )
+    return Column(index, title, *_UNITS[quantity][unit])
+
+
+def _name_and_unit(title: str) -> tuple[list[str], str]:
+    """`U_raw [mV]` gives (["u", "raw"], "mv")."""
+    name, unit = re.split(r"[(\[/]|$", title, maxsplit=1)
+    spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", name)
+    return re.findall(r"[^\W_]+", _unaccented(spaced)), _plain(unit)
+
+
+def _plain(unit: str) -> str:
+    return re.sub(r"[\W_]", "", _unaccented(unit.replace("º", "")))
+
+
+def _unaccented(text: str) -> str:
+    letters = unicodedata.normalize("NFKD", text.lower())
+    return "".join(letter for letter in letters if not unicodedata.combining(letter))

@@ -1,0 +1,136 @@
+"""Read measured I-V curves: one to a file, many told apart by a column, or one to a row."""
+
+import os
+import re
+import warnings
+from collections.abc import Iterator
+from itertools import pairwise
+from pathlib import Path
+
+import numpy as np
+
+from ...models.errors import InputError, InputWarning
+from ...models.sweep import Sweep
+from .columns import Column, find_columns, is_unit_row
+from .table import Row, Table, is_missing, quoted
+from .text import naming, read_text
+
+Columns = dict[str, Column]
+Name = str | int
+
+
+def read_curves(path: str | os.PathLike[str]) -> list[Sweep]:
+    """Every curve in a text file, in order. Raises `InputError` at the first that is unreadable."""
+    sweeps = []
+    for _, sweep in each_curve(Path(path)):
+        if isinstance(sweep, InputError):
+            raise sweep
+        sweeps.append(sweep)
+    return sweeps
+
+
+def each_curve(path: Path) -> Iterator[tuple[Name, Sweep | InputError]]:
+    """Each curve's name, with the curve or with what is wrong with it."""
+    try:
+        with naming(path):
+            table = Table.parse(read_text(path))
+            columns, rows = _locate(table, path)
+            groups = _group(table, columns, rows, path)
+    except InputError as error:
+        yield 0, error
+        return
+    for name, group in groups.items():
+        try:
+            with naming(path):
+                sweep: Sweep | InputError = _sweep(table, columns, name, group, path)
+        except InputError as error:
+            sweep = error
+        yield name, sweep
+
+
+def _locate(table: Table, path: Path) -> tuple[Columns, list[Row]]:
+    """The columns, and the rows below their header."""
+    for position, (row, below) in enumerate(pairwise([*table.rows, Row(0, [])])):
+        if any(table.number(cell) is not None for cell in row.cells[:2]):
+            continue
+        if columns := find_columns(row, below):
+            return columns, table.rows[position + 1 + is_unit_row(below, columns) :]
+    rows = [row for row in table.rows if not row[0].startswith("#")]
+    if rows and len(rows[0].cells) == 2 and None not in map(table.number, rows[0].cells):
+        _note(path, "there is no header, so the columns are taken as volts, then amperes")
+        return {"voltage": Column(0, "voltage"), "current": Column(1, "current")}, rows
+    first = quoted(", ".join(table.rows[0].cells)) if table.rows else "empty"
+    raise InputError(
+        f"no row names a voltage and a current column (the first is {first}); "
+        "give the columns a header such as V,I"
+    )
+
+
+def _group(table: Table, columns: Columns, rows: list[Row], path: Path) -> dict[Name, list[Row]]:
+    rows = [row for row in rows if not row[0].startswith("#")]
+    if "points" in columns or any(row[columns["voltage"].index].startswith("[") for row in rows):
+        groups: dict[Name, list[Row]] = {number: [row] for number, row in enumerate(rows)}
+    else:
+        numeric = [table.number(row[columns["voltage"].index]) is not None for row in rows]
+        end = len(rows) - numeric[::-1].index(True) if any(numeric) else len(rows)
+        # A last row with a current but a damaged voltage is data, not a footer.
+        while end < len(rows) and table.number(rows[end][columns["current"].index]) is not None:
+            end += 1
+        if end < len(rows):
+            _note(path, f"the text from line {rows[end].line} on is not read")
+        groups, label = {}, "0"
+        for row in rows[:end]:
+            label = (row[columns["curve"].index] if "curve" in columns else "") or label
+            whole_number = re.fullmatch(r"0|[1-9][0-9]{0,14}", label)
+            groups.setdefault(int(label) if whole_number else label, []).append(row)
+    if not groups:
+        raise InputError("there are no points below the header")
+    return groups
+
+
+def _sweep(table: Table, columns: Columns, name: Name, rows: list[Row], path: Path) -> Sweep:
+    if "points" in columns:
+        v, i = _packed(rows[0], columns["points"])
+    else:
+        v, i = (_values(table, rows, columns[quantity]) for quantity in ("voltage", "current"))
+    if len(v) != len(i):
+        raise InputError(f"line {rows[0].line}: {len(v)} voltages, but {len(i)} currents")
+    present = ~(np.isnan(v) | np.isnan(i))
+    if not present.all():
+        _note(path, f"curve {name}: {np.sum(~present)} points with a missing value are left out")
+    weather = {}
+    for quantity in {"irradiance", "temperature"} & set(columns):
+        values = np.array(_values(table, rows, columns[quantity]))
+        if not np.isnan(values).all():
+            weather[quantity] = float(np.nanmedian(values))
+    return Sweep(v=np.array(v)[present], i=np.array(i)[present], name=name, **weather)
+
+
+def _values(table: Table, rows: list[Row], column: Column) -> list[float]:
+    """The column's numbers in SI, with NaN for those that are missing."""
+    values = []
+    for row in rows:
+        text = row[column.index]
+        listed = text.startswith("[") and text.endswith("]")
+        for cell in re.findall(r"[^\s,;]+", text[1:-1]) if listed else [text]:
+            values.append(_value(Table([], ".") if listed else table, cell, row, column))
+    return values
+
+
+def _value(table: Table, cell: str, row: Row, column: Column) -> float:
+    number = table.number(cell)
+    if number is None and not is_missing(cell):
+        raise InputError(f"line {row.line}, column {column.title}: {quoted(cell)} is not a number")
+    return np.nan if number is None else number * column.scale + column.offset
+
+
+def _packed(row: Row, column: Column) -> tuple[list[float], list[float]]:
+    """Points written as `V*I#v*i#v*i`, as by the SunsVoc package."""
+    pairs = [pair.partition("*") for pair in row[column.index].split("#")[1:] if pair]
+    plain = Table([], ".")
+    v, i = ([_value(plain, pair[side], row, column) for pair in pairs] for side in (0, 2))
+    return v, i
+
+
+def _note(path: Path, message: str) -> None:
+    warnings.warn(f"{path}: {message}", InputWarning, stacklevel=2)

@@ -1,0 +1,47 @@
+"""Read a TOML file strictly: a key that is misspelt, missing or of the wrong type is named."""
+
+import difflib
+import tomllib
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+from ...models.errors import InputError
+from .text import read_text
+
+_KINDS = {
+    float: "a number",
+    int: "a whole number",
+    str: "text in quotes",
+    bool: "true or false",
+    dict: "a [table]",
+}
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    text = read_text(path)
+    try:
+        return tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"is not valid TOML: {error}") from None
+
+
+def checked(
+    table: Mapping[str, Any], kinds: Mapping[str, type], required: Iterable[str], where: str = ""
+) -> dict[str, Any]:
+    """The values of `table`, each converted to its kind. `where` is the table's name."""
+    place = f" in [{where}]" if where else ""
+    values = {}
+    for key, value in table.items():
+        if key not in kinds:
+            close = difflib.get_close_matches(key.lower(), kinds, n=1)
+            hint = f"did you mean {close[0]}?" if close else f"the keys are {', '.join(kinds)}"
+            raise InputError(f"unknown key {key!r}{place}; {hint}")
+        kind = kinds[key]
+        is_whole = type(value) in (int, float) and abs(value) < 2**53 and value == int(value)
+        if type(value) is not kind and not (is_whole and kind in (int, float)):
+            raise InputError(f"{key}{place} is {value!r}, but must be {_KINDS[kind]}")
+        values[key] = kind(value)
+    if missing := [key for key in required if key not in values]:
+        raise InputError(f"missing{place}: {', '.join(missing)}")
+    return values

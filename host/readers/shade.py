@@ -1,0 +1,57 @@
+"""Read a shade file: a grid of δ, the fraction of light that reaches each cell."""
+
+import os
+import warnings
+from itertools import dropwhile
+
+import numpy as np
+
+from ...models.arrays import Floats
+from ...models.errors import InputError, InputWarning
+from ...models.module import Module, shade_grid
+from ..packaged import shade_file
+from .table import Row, Table, quoted
+from .text import naming, read_text
+
+
+def read_shade(source: str | os.PathLike[str], module: Module) -> Floats:
+    """The grid in a file or a packaged scene, checked against `module`.
+
+    A grid with its rows and columns swapped is read transposed, with an `InputWarning`.
+    """
+    path = shade_file(source)
+    with naming(path):
+        table = Table.parse(read_text(path))
+        rows = [row for row in table.rows if not row[0].startswith("#")]
+        rows = list(dropwhile(lambda row: _is_title(table, row), rows))
+        if not rows:
+            raise InputError("holds no numbers")
+        margin = min(next(n for n, cell in enumerate(row.cells) if cell) for row in rows)
+        grid = [[_light(table, row, n) for n in range(margin, len(row.cells))] for row in rows]
+        for row, values in zip(rows, grid, strict=True):
+            if len(values) != len(grid[0]):
+                raise InputError(
+                    f"line {row.line} has {len(values)} values, "
+                    f"but line {rows[0].line} has {len(grid[0])}"
+                )
+        shade = np.array(grid)
+        if module.rows != module.columns and shade.shape == (module.columns, module.rows):
+            size = f"{module.rows} × {module.columns}"
+            message = f"{path}: the grid is read transposed, to fit the {size} module"
+            warnings.warn(message, InputWarning, stacklevel=2)
+            shade = shade.T
+        return shade_grid(module, shade)
+
+
+def _is_title(table: Table, row: Row) -> bool:
+    return all(table.number(cell.rstrip("% ")) is None for cell in row.cells)
+
+
+def _light(table: Table, row: Row, column: int) -> float:
+    value = table.number(row[column])
+    if value is None:
+        cause = "is not a number"
+        if row[column].endswith("%"):
+            cause = "is in per cent, which could mean light or shade: write the fraction of light"
+        raise InputError(f"line {row.line}, column {column + 1}: {quoted(row[column])} {cause}")
+    return value

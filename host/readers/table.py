@@ -1,0 +1,109 @@
+"""Split delimited text into cells, finding its separator and its decimal mark."""
+
+import csv
+import io
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import islice
+
+from ...models.errors import InputError
+from .text import LARGEST_FILE
+
+SEPARATORS = (",", ";", "\t", "|", " ")
+SAMPLED_ROWS = 500
+
+_EXPONENT = r"(?:[eE][+-]?\d+)?"
+_NUMBERS = {
+    mark: re.compile(
+        rf"[+-]?(?:(?:\d+|[1-9]\d{{0,2}}(?:[{group}]\d{{3}})+)(?:[{mark}]\d*)?|[{mark}]\d+){_EXPONENT}",
+        re.ASCII,
+    )
+    for mark, group in ((".", ",' "), (",", ".' "))
+}
+_MISSING = {"", "nan", "na", "n/a", "#n/a", "=na()", "null", "none", "-", "--"}
+_TYPOGRAPHY = str.maketrans("−–\u00a0\u202f’", "--  '")
+
+
+@dataclass(frozen=True)
+class Row:
+    """The cells of one row, trimmed, and the line of the file on which it ends."""
+
+    line: int
+    cells: list[str]
+
+    def __getitem__(self, column: int) -> str:
+        return self.cells[column] if column < len(self.cells) else ""
+
+
+@dataclass(frozen=True)
+class Table:
+    """The rows that hold anything, and the decimal mark of their numbers."""
+
+    rows: list[Row]
+    decimal: str
+
+    @classmethod
+    def parse(cls, text: str) -> "Table":
+        csv.field_size_limit(max(csv.field_size_limit(), LARGEST_FILE))
+        separator = max(SEPARATORS, key=lambda separator: _numeric_share(text, separator))
+        rows = list(_split(text, separator))
+        cells = [cell for row in rows[:SAMPLED_ROWS] + rows[-SAMPLED_ROWS:] for cell in row.cells]
+        # A cell such as 1,234 can be read either way, so it follows those that cannot.
+        votes = {
+            mark: (
+                sum(_is_number(cell, mark) and not _is_number(cell, other) for cell in cells),
+                sum(mark in cell and _is_number(cell, mark) for cell in cells),
+            )
+            for mark, other in (".,", ",.")
+        }
+        return cls(rows, max(votes, key=votes.__getitem__))
+
+    def number(self, cell: str) -> float | None:
+        """The cell's value, or None if it is no number."""
+        if not _is_number(cell, self.decimal):
+            return None
+        digits = re.sub("[,' ]" if self.decimal == "." else "[.' ]", "", cell)
+        return float(digits.replace(",", "."))
+
+
+def is_missing(cell: str) -> bool:
+    """Whether the cell is empty, or says that it has no value."""
+    return cell.lower() in _MISSING
+
+
+def quoted(cell: str) -> str:
+    """The cell for a message, cut short if it is long."""
+    return repr(cell if len(cell) <= 40 else cell[:40] + "…")
+
+
+def _is_number(cell: str, mark: str) -> bool:
+    return _NUMBERS[mark].fullmatch(cell) is not None
+
+
+def _split(text: str, separator: str) -> Iterator[Row]:
+    if separator == " ":
+        # A unit in brackets stays with the name before it.
+        lines = (re.findall(r"\S+(?: [(\[][^)\]]*[)\]])?", line) for line in text.split("\n"))
+        numbered = enumerate(lines, start=1)
+        rows: Iterator[tuple[int, list[str]]] = iter(numbered)
+    else:
+        reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
+        rows = ((reader.line_num, cells) for cells in reader)
+    try:
+        for line, cells in rows:
+            cells = [cell.translate(_TYPOGRAPHY).strip() for cell in cells]
+            while cells and not cells[-1]:
+                cells.pop()
+            if cells:
+                yield Row(line, cells)
+    except csv.Error as error:
+        raise InputError(f"is not a table: {error}") from None
+
+
+def _numeric_share(text: str, separator: str) -> float:
+    """The share of cells that are numbers beside others. The right separator gives the most."""
+    rows = list(islice(_split(text[: 2**20], separator), SAMPLED_ROWS))
+    cells = [cell for row in rows if len(row.cells) > 1 for cell in row.cells]
+    numbers = sum(_is_number(cell, ".") or _is_number(cell, ",") for cell in cells)
+    return numbers / max(sum(len(row.cells) for row in rows), 1)

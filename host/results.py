@@ -1,0 +1,91 @@
+"""What a board gives back."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ..models.arrays import Floats
+from ..models.curve import Curve
+from ..models.module import Scene
+
+
+def _empty() -> Floats:
+    return np.zeros(0)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class EmulatedCurve(Curve):
+    """A curve from `Board.emulate`: `v`, `i`, `i_sc`, `v_oc`, `i_mp`, `v_mp`, `p_mp`, `cycles`.
+
+    `cell_heat` is the watts that each cell dissipates with the module shorted. It comes from the
+    NumPy model on every kind of board.
+    """
+
+    cell_heat: Floats
+    # `dataclasses.replace` drops this, so an altered curve is diagnosed from its points.
+    _scene: Scene | None = field(default=None, init=False, repr=False)
+
+
+@dataclass(frozen=True)
+class Peak:
+    """A peak of dE/dV, in 1/V. `kind` is `step` or `notch` if positive, and `knee` if negative."""
+
+    kind: str
+    voltage: float
+    height: float
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Diagnosis:
+    """The detector's verdict on one curve.
+
+    `reason` says why a curve is `unreliable`; if the sweep could not even be resampled, its values
+    are None and its arrays empty. `evidence` names the signs behind `hot_spot_risk`, and `heat` is
+    the estimate for the hottest cell in watts. `extrapolated` holds `i_sc` or `v_oc` if the sweep
+    did not reach it. `v`, `i`, `i_reference` and `error` (E) have one value a sample; `de_dv` lies
+    between samples.
+    """
+
+    flags: tuple[str, ...]
+    steps: int = 0
+    reason: str | None = None
+    evidence: tuple[str, ...] = ()
+    heat: float = 0.0
+    peaks: tuple[Peak, ...] = ()
+    i_sc: float | None = None
+    v_oc: float | None = None
+    i_mp: float | None = None
+    v_mp: float | None = None
+    extrapolated: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
+    cycles: Mapping[str, int] = field(default_factory=dict)
+    v: Floats = field(default_factory=_empty, repr=False)
+    i: Floats = field(default_factory=_empty, repr=False)
+    i_reference: Floats = field(default_factory=_empty, repr=False)
+    v_oc_reference: float | None = None
+    error: Floats = field(default_factory=_empty, repr=False)
+    de_dv: Floats = field(default_factory=_empty, repr=False)
+
+    @property
+    def p_mp(self) -> float | None:
+        """The maximum power, in watts."""
+        return None if self.v_mp is None or self.i_mp is None else self.v_mp * self.i_mp
+
+
+@dataclass(frozen=True, kw_only=True)
+class BoardStatus:
+    """A board's identity, counters and flags. The model has no gateware, so most are None there.
+
+    `flags` maps each raised flag, such as `inverter.S1:open`, to when it was first raised. Times
+    are seconds since reset at the nominal `clock`.
+    """
+
+    port: str
+    instruments: tuple[str, ...]
+    protocol: int | None = None
+    design: str | None = None
+    clock: int | None = None
+    uptime: float | None = None
+    counters: Mapping[str, int] = field(default_factory=dict)
+    flags: Mapping[str, float] = field(default_factory=dict)

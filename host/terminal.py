@@ -1,0 +1,89 @@
+"""Text for people on standard output, JSON for programs, and everything else on standard error."""
+
+import json
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from rich.console import Console
+from rich.progress import Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
+from rich.table import Table
+from rich.text import Text
+
+from ..models.arrays import Floats
+from .results import Diagnosis, EmulatedCurve
+from .wording import printable, sentences
+
+# Markup is off, so that brackets in a file's name stay brackets.
+out = Console(markup=False, highlight=False, emoji=False, soft_wrap=True)
+err = Console(markup=False, highlight=False, emoji=False, soft_wrap=True, stderr=True)
+
+SOURCES = {"sim": "the virtual board", "model": "the NumPy model"}
+
+
+def emit(record: dict[str, Any]) -> None:
+    """One line of JSON."""
+    print(json.dumps(record, allow_nan=False), file=sys.stdout, flush=True)
+
+
+def note(message: object) -> None:
+    err.print(f"note: {printable(message)}", style="yellow")
+
+
+@contextmanager
+def steps() -> Iterator[Callable[[str], None]]:
+    """A function that shows the step under way: with a spinner on a terminal, else as a line."""
+    if not err.is_terminal:
+        yield err.print
+        return
+    columns = (SpinnerColumn(), TextColumn("{task.description}"), TimeElapsedColumn())
+    with Progress(*columns, console=err, transient=True, redirect_stdout=False) as progress:
+        task = progress.add_task("", visible=False)
+        yield lambda doing: progress.update(task, description=doing, visible=True)
+
+
+def source(port: str) -> str:
+    return SOURCES.get(port, f"the board on {printable(port)}")
+
+
+def verdict_style(diagnosis: Diagnosis) -> str:
+    if diagnosis.reason:
+        return "dim"
+    harmless = {"partial_shade", "low_current"}
+    return "red" if set(diagnosis.flags) - harmless else "yellow" if diagnosis.flags else "green"
+
+
+def show_verdict(diagnosis: Diagnosis) -> None:
+    for sentence in sentences(diagnosis):
+        out.print(sentence, style=f"bold {verdict_style(diagnosis)}")
+
+
+def show_curve(curve: EmulatedCurve, shade: Floats, clear_power: float) -> None:
+    """The shade grid, the curve's figures and its hottest cell."""
+    out.print(_shade_grid(shade))
+    lost = f", {1 - curve.p_mp / clear_power:.0%} less than unshaded" if clear_power else ""
+    out.print(f"Isc {curve.i_sc:.3f} A   Voc {curve.v_oc:.2f} V")
+    out.print(
+        f"Maximum {curve.p_mp:.1f} W at {curve.v_mp:.2f} V and {curve.i_mp:.3f} A"
+        + (lost if shade.min() < 1 else "")
+    )
+    if curve.cell_heat.max() >= 0.5:
+        row, column = divmod(int(curve.cell_heat.argmax()), shade.shape[1])
+        out.print(
+            f"Hottest cell: row {row + 1}, column {column + 1} takes "
+            f"{curve.cell_heat.max():.1f} W with the module shorted (from the model)"
+        )
+
+
+def _shade_grid(shade: Floats) -> Table:
+    grid = Table.grid(padding=(0, 0))
+    for row in shade:
+        cells = Text("  ", no_wrap=True)
+        for light in row:
+            grey = round(40 + 190 * light)
+            ink = "black" if light > 0.45 else "white"
+            label = "  ·  " if light == 1 else f"{light:4.2f} "
+            cells.append(label, style=f"{ink} on rgb({grey},{grey},{round(grey * 0.85)})")
+        grid.add_row(cells)
+    return grid

@@ -1,0 +1,57 @@
+"""Results in plain words, for the terminal and the plots."""
+
+from ..models.signature import NO_FAULT, FaultVerdict
+from .results import Diagnosis
+
+_SWITCHES = {"S1": "upper, leg a", "S2": "lower, leg a", "S3": "upper, leg b", "S4": "lower, leg b"}
+_FAILURES = {"open": "open: it does not conduct", "short": "shorted: it does not block"}
+
+
+def printable(text: object) -> str:
+    """A user's text with control characters spelt out, so that it cannot steer a terminal."""
+    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in str(text))
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count} {noun}{'' if count == 1 else 's'}"
+
+
+def headline(diagnosis: Diagnosis) -> str:
+    """The verdict in a few words."""
+    if diagnosis.reason:
+        return f"unreliable ({diagnosis.reason.partition(':')[0]})"
+    return ", ".join(flag.replace("_", " ") for flag in diagnosis.flags) or "healthy"
+
+
+def sentences(diagnosis: Diagnosis) -> list[str]:
+    """What each flag means for this curve, and what to do about it."""
+    steps = " and ".join(f"{peak.voltage:.1f} V" for peak in diagnosis.peaks if peak.kind == "step")
+    meanings = {
+        "partial_shade": f"Partial shade: {counted(diagnosis.steps, 'bypass step')}, at {steps}.",
+        "hot_spot_risk": f"Hot-spot risk: {_hot_spot(diagnosis)}. Find the shadow or the dirt.",
+        "bypass_open": "A bypass diode seems to be open: a cell reaches breakdown near 0 V.",
+        "bypass_short": "A bypass diode seems to be shorted: a substring's voltage is missing.",
+        "low_current": "Low current: the whole module gives less than this light should.",
+        "unreliable": f"Unreliable, so not diagnosed ({diagnosis.reason}).",
+    }
+    return [meanings[flag] for flag in diagnosis.flags] or ["Healthy: no step and no hot spot."]
+
+
+def _hot_spot(diagnosis: Diagnosis) -> str:
+    if "notch" in diagnosis.evidence:
+        return "a notch near Voc shows a cell in reverse breakdown"
+    if "heat" in diagnosis.evidence:
+        return f"by the curve's slope, one cell takes roughly {diagnosis.heat:.0f} W when shorted"
+    if "corner" in diagnosis.evidence:
+        return "a sharp knee shows that a few cells hold back the rest"
+    return "the curve sags from end to end, as with a dark cell in every substring"
+
+
+def switch_fault(verdict: FaultVerdict) -> str:
+    """An inverter verdict as a sentence."""
+    if verdict.fault == NO_FAULT:
+        return "No residual is raised: the bridge is healthy."
+    if not verdict.isolated:
+        return "A fault is detected, but no single switch has this signature."
+    switch, failure = verdict.fault.split(":")
+    return f"Switch {switch} ({_SWITCHES[switch]}) is {_FAILURES[failure]}."

@@ -1,0 +1,1 @@
+"""The exported Verilog under Verilator: as a virtual board, and under cocotb."""

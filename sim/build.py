@@ -1,0 +1,110 @@
+"""Compile the virtual board once, into a cache."""
+
+import hashlib
+import os
+import platform
+import sys
+import tempfile
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import platformdirs
+from filelock import FileLock, Timeout
+
+from ..gateware.system import design_hash
+from ..models.errors import BoardError
+from . import verilator
+
+DIVISOR = 1  # cycles a bit: the fastest UART that there is, since cycles are what cost time
+BRIDGE = Path(__file__).with_name("bridge.cpp")
+HARNESS = Path(__file__).with_name("harness.v")
+LONGEST_BUILD = 1800  # s to wait for another process's build
+
+Progress = Callable[[str], None]
+
+
+def cache_folder() -> Path:
+    """Where builds are kept: `PVHIL_CACHE`, or the user's cache folder."""
+    return Path(os.environ.get("PVHIL_CACHE") or platformdirs.user_cache_dir("pvhil")).absolute()
+
+
+def virtual_board(instruments: tuple[str, ...], progress: Progress) -> Path:
+    """The shared library of a board with `instruments`, built now unless it is cached and whole."""
+    recipe = f"{design_hash()} {instruments} {sys.platform} {platform.machine()}".encode()
+    sources = b"".join(source.read_bytes() for source in (BRIDGE, HARNESS, Path(__file__)))
+    key = hashlib.sha256(recipe + sources).hexdigest()
+    library = cache_folder() / f"board-{key[:16]}.so"
+    if _is_whole(library):
+        return library
+    compiler = verilator.compiler()
+    try:
+        library.parent.mkdir(parents=True, exist_ok=True)
+        lock = FileLock(library.with_suffix(".lock"), timeout=LONGEST_BUILD)
+        progress("Building the virtual board, unless another program is doing so")
+        with lock, tempfile.TemporaryDirectory(prefix="pvhil-") as scratch:
+            if not _is_whole(library):
+                built = _compile(instruments, compiler, Path(scratch), progress)
+                library.unlink(missing_ok=True)  # another process may have the old one mapped
+                library.write_bytes(built)
+                library.with_suffix(".sha256").write_text(hashlib.sha256(built).hexdigest())
+    except Timeout:
+        raise BoardError(f"another program has been building {library} for too long") from None
+    except OSError as error:
+        raise BoardError(
+            f"cannot build the virtual board in {library.parent}: {error.strerror}. "
+            "PVHIL_CACHE names another folder."
+        ) from None
+    return library
+
+
+def _is_whole(library: Path) -> bool:
+    """The checksum is written last, so it also catches a build that was interrupted."""
+    try:
+        checksum = library.with_suffix(".sha256").read_bytes()
+        return checksum == hashlib.sha256(library.read_bytes()).hexdigest().encode()
+    except OSError:
+        return False
+
+
+def _compile(
+    instruments: tuple[str, ...], compiler: list[str], folder: Path, progress: Progress
+) -> bytes:
+    from ..gateware.top import Top
+    from ..gateware.verilog import to_verilog
+
+    def step(number: int, doing: str) -> None:
+        progress(f"Building the virtual board, once ({number}/3): {doing}")
+
+    step(1, "exporting Verilog")
+    (folder / "top.v").write_text(to_verilog(Top(instruments, divisor=DIVISOR), "top"))
+
+    step(2, "running Verilator")
+    speed = ["-O3", "--x-assign", "fast", "--x-initial", "fast", "--no-timing"]
+    output = ["--cc", "--top-module", "harness", "--prefix", "Vtop", "--Mdir", "."]
+    verilator.verilate([*speed, *output, str(HARNESS), "top.v"], folder)
+
+    step(3, "compiling C++")
+    include = verilator.root() / "include"
+    generated = sorted(folder.glob("Vtop*.cpp"))
+    run_once = [source for source in generated if source.stem.endswith("__Slow")]
+    runtime = [include / "verilated.cpp", include / "verilated_threads.cpp"]
+    # Each unit includes its sources, so that Verilator's headers are parsed only twice.
+    units = {
+        "every_cycle": ("-O2", [BRIDGE, *(set(generated) - set(run_once))]),
+        "once": ("-O0", [*runtime, *run_once]),
+    }
+    flags = ["-std=c++17", "-fPIC", "-fvisibility=hidden", "-w", "-DVL_TIME_CONTEXT", "-I."]
+    flags += [f"-I{include}", f"-I{include / 'vltstd'}"]
+
+    def compile_unit(name: str) -> str:
+        optimise, sources = units[name]
+        lines = [f'#include "{source}"\n' for source in sorted(sources)]
+        (folder / f"{name}.cpp").write_text("".join(lines), encoding="utf-8")
+        verilator.run([*compiler, *flags, optimise, "-c", f"{name}.cpp"], folder)
+        return f"{name}.o"
+
+    with ThreadPoolExecutor() as pool:
+        objects = list(pool.map(compile_unit, units))
+    verilator.run([*compiler, "-shared", "-pthread", *objects, "-o", "board.so"], folder)
+    return (folder / "board.so").read_bytes()
