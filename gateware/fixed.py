@@ -61,9 +61,9 @@ class Q(ShapeCastable):
     def decode(self, bits: ArrayLike) -> Floats:
         """The values of bit patterns. Bits above the format are ignored."""
         offset = 1 << (self.width - 1) if self.signed else 0
-        return (
-            (np.asarray(bits, dtype=np.int64) + offset) % (1 << self.width) - offset
-        ) * self.step
+        raw = (np.asarray(bits, dtype=np.int64) + offset) % (1 << self.width) - offset
+        values: Floats = np.ldexp(raw, -self.fraction)
+        return values
 
     def as_shape(self) -> Shape:
         return Shape(self.width, self.signed)

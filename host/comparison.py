@@ -46,7 +46,8 @@ def compare(
         raise InputError("give a reference curve or a module, not both")
     require_conditions(irradiance or 0, temperature or 0)
     scene = curve._scene if isinstance(curve, EmulatedCurve) else None
-    if scene and isinstance(curve, Curve) and reference is module is irradiance is temperature:
+    as_emulated = all(given is None for given in (reference, module, irradiance, temperature))
+    if scene and isinstance(curve, Curve) and as_emulated:
         return Comparison(
             measured=scene,
             reference=scene.unshaded(),
@@ -84,7 +85,7 @@ def compare(
         reference=source,
         trust=trust,
         thresholds=Thresholds.suited_to(
-            module, i_sc=sweep.i_sc, v_oc=sweep.samples.v_oc, noise=sweep.noise
+            module, i_sc=sweep.i_sc, v_oc=sweep.samples.v_oc, noise=sweep.noise, points=sweep.points
         ),
         v_mp=sweep.v_mp,
         i_mp=sweep.i_mp,

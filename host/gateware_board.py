@@ -86,8 +86,8 @@ class GatewareBoard(Board):
             if isinstance(entry, Flags)
         ]
         counters = {f"link.{name}": batch.read(System, name) for name in EVENTS}
-        for part in (Emulator, Detector):
-            if part in self._instruments:
+        for part in self._instruments:
+            if part in (Emulator, Detector):
                 counters[f"{part.NAME}.curves"] = batch.read(part, "curves")
         uptime = batch.read_words(System, "uptime", TIME_WORDS)
         self._run(batch)

@@ -155,6 +155,7 @@ class Link:
         return complete or reply.code == Status.OUT_OF_ORDER
 
     def _receive(self) -> list[Frame]:
-        received = self._port.read(max(self._port.in_waiting, 1))
+        waiting: int = self._port.in_waiting  # type: ignore[attr-defined]
+        received = self._port.read(max(waiting, 1))
         self._heard += len(received)
         return self._reader.feed(received)

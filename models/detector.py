@@ -225,7 +225,7 @@ def _outline(level: Floats, slope: Floats, change: Floats, limits: Thresholds) -
 
 def _knees(slope: Floats, lag: int, growth: int) -> Floats:
     """By how much each slope exceeds `growth` times the one `lag` samples before it."""
-    excess = slope - growth * np.maximum(np.roll(slope, lag), 0)
+    excess: Floats = slope - growth * np.maximum(np.roll(slope, lag), 0)
     excess[: FIRST_SLOPE + 2 * WINDOW] = -np.inf
     return excess
 

@@ -41,6 +41,7 @@ class CleanSweep:
     v_mp: float
     i_mp: float
     noise: float
+    points: int
     extrapolated: tuple[str, ...]
 
     @property
@@ -86,6 +87,7 @@ def clean(voltage: ArrayLike, current: ArrayLike) -> CleanSweep:
         v_mp=v_mp,
         i_mp=float(through(v_mp)),
         noise=scatter / i_sc / float(np.sqrt(np.median(counts))),
+        points=len(counts),
         extrapolated=tuple(end for end, was_missed in missed.items() if was_missed),
     )
 
@@ -133,7 +135,7 @@ def _open_circuit(v: Floats, i: Floats, i_sc: float, scatter: float) -> tuple[fl
     if last + 1 < len(v):
         reach = i[last] / (i[last] - i[last + 1])
         return float(v[last] + min(reach, 2) * (v[last + 1] - v[last])), False
-    near = max(3, np.count_nonzero(v >= 0.99 * v[-1]))
+    near = max(3, int(np.count_nonzero(v >= 0.99 * v[-1])))
     slope = float(np.polyfit(v[-near:], i[-near:], 1)[0])
     if i[-1] > HIGHEST_STOP * i_sc or i[-1] > -slope * FURTHEST_REACH * v[-1]:
         raise UnreliableSweepError(f"the sweep stops at {i[-1] / i_sc:.0%} of Isc, far from Voc")

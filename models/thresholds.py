@@ -85,9 +85,15 @@ class Thresholds:
 
     @classmethod
     def suited_to(
-        cls, module: Module | None, *, i_sc: float, v_oc: float, noise: float = 0.0
+        cls,
+        module: Module | None,
+        *,
+        i_sc: float,
+        v_oc: float,
+        noise: float = 0.0,
+        points: int = 256,
     ) -> "Thresholds":
-        """Thresholds for one curve, from its module if that is known, and its noise over Isc."""
+        """Thresholds for one curve of `points` points, each with `noise` as a share of Isc."""
         base = cls()
         if module is not None:
             substring = CELL_VOLTAGE * module.cells / module.groups
@@ -106,12 +112,14 @@ class Thresholds:
         one_shunt = v_oc / (base.resistance_shunt * max(i_sc, base.dark))
         sag_noise = SAG_NOISE_GAIN * noise * i_sc * base.resistance_shunt
         louder = max(1, noise / QUIET)
+        # A window of four samples averages nothing when they all come from one sparse point.
+        ripple = noise * min(max(256 / points, 1), 4) ** 0.5
         return replace(
             base,
-            rise=max(base.rise, 5 * noise),
+            rise=max(base.rise, 5 * ripple),
             error_gate=max(base.error_gate, 5 * noise),
-            step_height=max(base.step_height, 5 * noise),
-            prominence=base.prominence * louder,
+            step_height=max(base.step_height, 5 * ripple),
+            prominence=base.prominence * max(1, ripple / QUIET),
             sharp_knee=base.sharp_knee * louder,
             corner=base.corner * louder,
             harmless_sag=min(base.harmless_sag + 2 * sag_noise, 100),

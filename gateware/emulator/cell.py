@@ -25,7 +25,7 @@ def knot_currents() -> tuple[Floats, Floats]:
     """x at each knot, in amperes: the forward side, then the reverse side."""
     index = np.arange(KNOTS)
     shift = np.maximum((index >> OCTAVE_BITS) - 1, 0)
-    magnitude = (index - (shift << OCTAVE_BITS)) << shift
+    magnitude = ((index - (shift << OCTAVE_BITS)) << shift).astype(np.float64)
     # The reverse side is addressed by the one's complement of x, which needs no adder.
     return magnitude * CELL_CURRENT.step, (-1 - magnitude) * CELL_CURRENT.step
 

@@ -46,6 +46,10 @@ class RealTimePort(wiring.Component):
             table.write.index.eq(Cat(self.knot.index, ~bank)),
             table.write.data.eq(self.knot.data),
         ]
+        # A reset leaves the memory as it was. Until there is a curve, queries all read knot 0.
+        with m.If((intervals == 0) & ~self.knot.enable):
+            m.d.comb += [table.write.enable.eq(1), table.write.index.eq(bank << KNOT_BITS)]
+            m.d.comb += table.write.data.eq(0)
 
         pipe = Pipeline(m, bank=bank, last=Fixed(intervals))
         pipe.multiply(position=(self.voltage, scale))

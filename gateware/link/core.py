@@ -8,7 +8,7 @@ from amaranth.lib.wiring import In, Out
 from ..bus import SYSTEM_BUS
 from .cobs import Decoder, Encoder
 from .frames import Deframer, Framer
-from .protocol import RECEIVE_BUFFER
+from .protocol import BUS_TIMEOUT, RECEIVE_BUFFER
 from .server import Server
 from .uart import Receiver, Transmitter
 
@@ -33,8 +33,8 @@ class Link(wiring.Component):
     session: Out(1)
     events: Out(EVENT_BITS)
 
-    def __init__(self, divisor: int) -> None:
-        self._divisor = divisor
+    def __init__(self, divisor: int, timeout: int = BUS_TIMEOUT) -> None:
+        self._divisor, self._timeout = divisor, timeout
         super().__init__()
 
     def elaborate(self, platform: object) -> Module:
@@ -43,7 +43,7 @@ class Link(wiring.Component):
         m.submodules.buffer = buffer = SyncFIFOBuffered(width=8, depth=RECEIVE_BUFFER)
         m.submodules.decoder = decoder = Decoder()
         m.submodules.deframer = deframer = Deframer()
-        m.submodules.server = server = Server()
+        m.submodules.server = server = Server(self._timeout)
         m.submodules.framer = framer = Framer()
         m.submodules.encoder = encoder = Encoder()
         m.submodules.transmitter = transmitter = Transmitter(self._divisor)

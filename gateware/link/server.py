@@ -8,7 +8,7 @@ from amaranth.utils import exact_log2
 
 from ..bus import SYSTEM_BUS, WORD_BITS
 from .frames import BUFFER_WORDS, FRAME, FRAME_DATA
-from .protocol import BUS_TIMEOUT, MOST_WORDS, VERSION, WINDOW, Operation, Status
+from .protocol import MOST_WORDS, VERSION, WINDOW, Operation, Status
 
 
 class Server(wiring.Component):
@@ -28,7 +28,7 @@ class Server(wiring.Component):
     out_of_order: Out(1)
     refused: Out(1)
 
-    def __init__(self, timeout: int = BUS_TIMEOUT) -> None:
+    def __init__(self, timeout: int) -> None:
         self._timeout = timeout
         super().__init__()
 

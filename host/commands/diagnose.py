@@ -49,7 +49,7 @@ def run(
     reference = None if reference_file is None else _read_reference(reference_file)
     if module is None and temperature is not None:
         terminal.note("--temperature has no effect without --module")
-    if module is reference is None and irradiance is not None:
+    if module is None and reference is None and irradiance is not None:
         terminal.note("--irradiance has no effect without --module or --reference")
     check_plot(plot, [*files, *([reference_file] if reference_file else [])])
 

@@ -20,7 +20,7 @@ _QUALIFIERS = set(
     "raw meas measured pv module mod panel cell dc effective id no nr number in".split()
 )
 # Each unit's (scale, offset) to SI and °C.
-_UNITS = {
+_UNITS: dict[str, dict[str, tuple[float, float]]] = {
     "voltage": {"v": (1, 0), "volt": (1, 0), "volts": (1, 0), "mv": (1e-3, 0), "kv": (1e3, 0)},
     "current": {"a": (1, 0), "amps": (1, 0), "ma": (1e-3, 0), "ua": (1e-6, 0), "μa": (1e-6, 0)},
     "irradiance": {"wm2": (1, 0), "kwm2": (1e3, 0), "suns": (1e3, 0)},

@@ -1,7 +1,10 @@
 """Seeded shade scenes for the reference module, and the distance between two curves."""
 
+from dataclasses import replace
+
 import numpy as np
 
+from pvhil import Sweep, read_shade
 from pvhil.models.cell import Cell
 from pvhil.models.module import Module, Scene
 
@@ -82,7 +85,7 @@ def distance(scene, v, i):
 
     The curve falls, so it crosses the rising diagonal through a point once. The crossing is found
     by bisection; the curve's tangent there gives the foot of the perpendicular; and the result is
-    the distance to the nearest of a few true points of the curve around those two.
+    the distance to the nearest of those two and the points level with and below the given one.
     """
     v_oc, i_sc = float(scene.voltage(0)), float(scene.current(0))
     x, y = np.asarray(v) / v_oc, np.asarray(i) / i_sc
@@ -97,4 +100,35 @@ def distance(scene, v, i):
         low = np.where(curve(trial) - x > trial - y, trial, low)
     slope = (curve(low + 1e-7) - curve(low)) / 1e-7
     foot = low + ((y - low) + slope * (x - curve(low))) / (1 + slope**2)
-    return np.min([np.hypot(curve(at) - x, at - y) for at in (low, foot, y)], axis=0)
+    below = np.abs(scene.current(v) / i_sc - y) + np.maximum(np.maximum(-x, x - 1), 0)
+    return np.min([below, *(np.hypot(curve(at) - x, at - y) for at in (low, foot, y))], axis=0)
+
+
+def thesis_scene(name, irradiance, temperature):
+    shade = None if name == "clear" else read_shade(name, REFERENCE)
+    return Scene.of(REFERENCE, irradiance, temperature, shade)
+
+
+def with_cell(module=REFERENCE, **changes):
+    return replace(module, cell=replace(module.cell, **changes))
+
+
+def one_cell(light, module=REFERENCE, irradiance=1000, temperature=25):
+    grid = np.ones((module.rows, module.columns))
+    grid[0, 0] = light
+    return Scene.of(module, irradiance, temperature, grid)
+
+
+def all_different(seed=0):
+    return Scene.of(REFERENCE, shade=np.random.default_rng(seed).uniform(0, 1, (6, 10)))
+
+
+def measured(scene, points=256, noise=0.0, seed=0):
+    """The model's curve as a tracer would give it, with `noise` as a share of Isc."""
+    curve = scene.curve(points)
+    scatter = np.random.default_rng(seed).normal(0, noise * curve.i_sc, points)
+    return Sweep(v=curve.v, i=curve.i + scatter)
+
+
+def emulate(board, scene, points=256):
+    return board.emulate(scene.module, scene.irradiance, scene.temperature, scene.shade, points)

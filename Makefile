@@ -1,0 +1,41 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+LAYERS := models gateware sim boards host
+
+.PHONY: demo test lint bench docs clean
+
+# The tour needs only the product; the other targets add the development tools.
+demo: $(VENV)/product
+	$(BIN)/pvhil demo --plot demo.png
+
+test: $(VENV)/tools
+	$(BIN)/pytest -n 2 --dist worksteal -m "not slow"
+
+# mypy wants a package in a folder of its own name, and this one is the repository root.
+lint: $(VENV)/tools
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	rm -rf build/typing && mkdir -p build/typing/pvhil
+	for part in __init__.py __main__.py $(LAYERS); do ln -s ../../../$$part build/typing/pvhil/; done
+	$(BIN)/mypy
+
+bench: $(VENV)/tools
+	cd tests && $(abspath $(BIN))/python -m benchmarks.report
+
+clean:
+	rm -rf build dist *.egg-info demo.png $(VENV)
+
+$(BIN)/python:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "pvhil needs Python 3.11 or later: try make PYTHON=python3.11")'
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/product: pyproject.toml | $(BIN)/python
+	@echo "Installing pvhil into $(VENV)"
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable .
+	touch $@
+
+$(VENV)/tools: pyproject.toml | $(BIN)/python
+	@echo "Installing pvhil and its development tools into $(VENV)"
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable '.[dev]'
+	touch $@ $(VENV)/product

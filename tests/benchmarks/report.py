@@ -1,0 +1,93 @@
+"""`make bench`: every figure of docs/results.md that needs no synthesis, beside its target."""
+
+import resource
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+from rich.console import Console
+from rich.table import Table
+
+import pvhil
+from pvhil.gateware.emulator.port import PORT_LATENCY
+from support import figures
+from support.scenes import REFERENCE, THESIS, all_different, emulate, measured, thesis_scene
+
+SHARED = Path(__file__).parents[3] / "shared"
+
+
+def cycles(board):
+    curve = emulate(board, all_different())
+    yield "256-point curve, 60 different δ", curve.cycles["curve"], "≤ 4,000", "400,000"
+    yield "real-time port (its bench checks this)", PORT_LATENCY, "≤ 10", "1,050"
+    yield (
+        "detector, first sample to flags",
+        board.diagnose(curve).cycles["detector"],
+        "≤ 400",
+        "754",
+    )
+
+
+def accuracy(board, detector):
+    errors, power, counts = figures.emulator_errors(board, range(500))
+    yield "emulator, worst point of 500 scenes", f"{errors.max():.4%}", "≤ 0.05%"
+    yield "emulator, worst maximum power", f"{power.max():.4%}", ""
+    yield "emulator, cycles on those scenes", f"{counts.min():.0f}-{counts.max():.0f}", "≤ 4,000"
+    worst = max(figures.bishop88_error(REFERENCE.cell, t) for t in (-40, 25, 85))
+    yield "model against bishop88", f"{worst:.1e} V", "≤ 1e-6"
+    scenes = [all_different(), *(thesis_scene(row[0], 1000, 25) for row in THESIS)]
+    worst = max(figures.pvmismatch_error(scene.shade) for scene in scenes)
+    yield "model against PVMismatch, power", f"{worst:.3%}", "≤ 0.2%"
+    hot, cool = figures.hot_spot_rates(detector, range(10_000, 11_600))
+    yield "hot_spot_risk at 15 W or more", f"{hot.mean():.1%} of {len(hot)}", "≥ 97%"
+    yield "hot_spot_risk at 3 W or less", f"{cool.mean():.1%} of {len(cool)}", "≤ 2%"
+    if SHARED.is_dir():
+        mean = figures.healthy_power_errors(SHARED).mean()
+        yield "measured: model's mean power error", f"{mean:.2%}", "≤ 1.5%"
+        module, sweeps = figures.healthy_set(SHARED)
+        for name, known in (("with", module), ("without", None)):
+            flagged = sum(bool(detector.diagnose(s, module=known).flags) for s in sweeps)
+            yield f"measured: healthy flagged, {name} module", f"{flagged} of {len(sweeps)}", "≤ 1%"
+
+
+def speed(board, detector):
+    command = [Path(sys.executable).with_name("pvhil"), "curve", "--shade", "corner", "--json"]
+    began = time.perf_counter()
+    subprocess.run(command, check=True, capture_output=True)
+    yield "pvhil curve", f"{time.perf_counter() - began:.2f} s", "≤ 3 s"
+    script = "import resource, subprocess, sys; subprocess.run(sys.argv[1:], capture_output=True); "
+    script += f"print(resource.getrusage({resource.RUSAGE_CHILDREN}).ru_maxrss)"
+    peak = int(subprocess.check_output([sys.executable, "-c", script, *command]))
+    yield (
+        "its peak memory",
+        f"{peak / (2**20 if sys.platform == 'darwin' else 2**10):.0f} MB",
+        "≤ 500",
+    )
+    sweeps = [measured(all_different(seed), 180, 0.001, seed) for seed in range(150)]
+    for name, target, profile in (
+        ("as `pvhil diagnose` does", detector, False),
+        ("with E and dE/dV read back", detector, True),
+        ("with every instrument on board", board, False),
+    ):
+        times = []
+        for sweep in sweeps:
+            began = time.perf_counter()
+            target.diagnose(sweep, profile=profile)
+            times.append(time.perf_counter() - began)
+        yield f"curves diagnosed, {name}", f"{1 / np.mean(times[1:]):.0f}/s", "≥ 50/s"
+
+
+def show(title, rows, *extra):
+    table = Table(title, "measured", "target", *extra, box=None)
+    for row in rows:
+        table.add_row(*map(str, row))
+    Console(markup=False, width=100).print(table, "")
+
+
+if __name__ == "__main__":
+    with pvhil.connect("sim") as board, pvhil.connect("sim", instruments=["detector"]) as detector:
+        show("Cycles", cycles(board), "the thesis")
+        show("Virtual board", speed(board, detector))
+        show("Accuracy", accuracy(board, detector))

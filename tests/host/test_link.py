@@ -1,0 +1,184 @@
+"""The driver against the virtual board through a faulty line, and against ports that misbehave."""
+
+import os
+import threading
+from contextlib import contextmanager
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import pvhil
+from pvhil import BoardError
+from pvhil.gateware.link.protocol import Operation, Status
+from pvhil.gateware.top import choose_instruments
+from pvhil.host import gateware_board
+from pvhil.host.frames import Frame, FrameReader
+from pvhil.host.gateware_board import GatewareBoard
+from pvhil.host.link import Link
+from pvhil.sim.build import virtual_board
+from pvhil.sim.port import VirtualPort
+from support.scenes import REFERENCE, emulate, random_scene
+
+
+def virtual_port():
+    return VirtualPort(virtual_board(choose_instruments(), print), timeout=0.01)
+
+
+class FaultyLine:
+    """Flips, loses, repeats and inserts bytes, both ways."""
+
+    def __init__(self, port, rate):
+        self.port, self.rate, self.rng, self.faults = port, rate, np.random.default_rng(0), 0
+
+    def damage(self, data):
+        data = bytearray(data)
+        for at in np.flatnonzero(self.rng.random(len(data)) < self.rate)[::-1]:
+            octet, stray = data[at], self.rng.integers(256)
+            data[at : at + 1] = [[octet ^ 4], [], [octet, octet], [octet, stray]][self.faults % 4]
+            self.faults += 1
+        return bytes(data)
+
+    def write(self, data):
+        self.port.write(self.damage(data))
+
+    def read(self, size):
+        return self.damage(self.port.read(size))
+
+    def __getattr__(self, name):
+        return getattr(self.port, name)
+
+
+@contextmanager
+def pseudo_terminal(answer):
+    """A serial device behind which `answer(received)` gives the bytes to send back."""
+    pty = pytest.importorskip("pty")
+    ours, theirs = pty.openpty()
+    os.set_blocking(ours, False)
+    done = threading.Event()
+
+    def serve():
+        while not done.wait(0.001):
+            try:
+                received = os.read(ours, 4096)
+            except BlockingIOError:
+                received = b""
+            os.write(ours, answer(received) if received else b"")
+
+    thread = threading.Thread(target=serve)
+    thread.start()
+    try:
+        yield os.ttyname(theirs)
+    finally:
+        done.set()
+        thread.join()
+        os.close(ours)
+        os.close(theirs)
+
+
+@given(
+    st.binary(max_size=60), st.lists(st.integers(0, 2**32 - 1), max_size=248), st.integers(1, 99)
+)
+def test_a_frame_is_found_after_any_garbage(garbage, words, chunk):
+    frame = Frame(code=Status.OK, count=len(words), data=np.array(words, "<u4").tobytes())
+    line, reader = garbage + frame.encode(), FrameReader()
+    found = [f for at in range(0, len(line), chunk) for f in reader.feed(line[at : at + chunk])]
+    assert found == [frame]
+
+
+def test_a_faulty_line_changes_no_result_and_repeats_no_action(sim):
+    line = FaultyLine(virtual_port(), rate=0.001)
+    board = GatewareBoard(Link(line, "faulty", patience=20))
+    for scene in map(random_scene, range(5)):
+        ours, clean = emulate(board, scene), emulate(sim, scene)
+        assert np.array_equal(ours.i, clean.i)
+        assert np.array_equal(board.diagnose(ours).de_dv, sim.diagnose(clean).de_dv)
+    counters = board.status().counters
+    assert line.faults > 50
+    assert (counters["emulator.curves"], counters["detector.curves"]) == (15, 5)
+    assert min(counters[f"link.{name}"] for name in ("bad_frames", "repeats", "out_of_order")) > 0
+
+
+def test_a_reset_is_reported_and_the_next_call_loads_everything_again():
+    port = virtual_port()
+    board = GatewareBoard(Link(port, "board", patience=60))
+    before = board.emulate(REFERENCE, 500)
+    port.press_reset()
+    with pytest.raises(BoardError, match="was reset"):
+        board.emulate(REFERENCE, 500)
+    assert np.array_equal(board.emulate(REFERENCE, 500).i, before.i)
+
+
+def test_flags_stay_until_cleared():
+    with pvhil.connect("sim") as board:
+        board.inverter("11100100")
+        first = board.status().flags
+        board.inverter("11100100")
+        board.inverter("00000001")
+        status = board.status(clear=True)
+        assert list(status.flags) == ["inverter.S1:open", "inverter.unknown"]
+        assert 0 < first["inverter.S1:open"] == status.flags["inverter.S1:open"] < status.uptime
+        assert board.status().flags == {}
+
+
+def test_a_refused_access_names_its_address():
+    link = Link(virtual_port(), "board", patience=60)
+    with pytest.raises(BoardError, match="no register at 0x7f0000"):
+        link.transact([Frame(code=Operation.READ, address=0x7F0000, count=1)])
+    assert len(link.transact([Frame(code=Operation.READ, count=1)])[0]) == 4
+
+
+def test_a_missing_instrument_is_named(detector):
+    with pytest.raises(BoardError, match="built without the emulator"):
+        detector.emulate(REFERENCE)
+
+
+def test_a_serial_device_is_reached_like_the_virtual_board(command):
+    port = virtual_port()
+
+    def board(received):
+        port.write(received)
+        return port.read(100_000)
+
+    with pseudo_terminal(board) as device:
+        assert "S3:open" in command("inverter", "--flags", "10011010", "--port", device).stdout
+        assert "inverter.S3:open" in command("status", "--clear", PVHIL_PORT=device).stdout
+        with pvhil.connect(device) as connected:
+            assert connected.status().flags == {}
+            with pytest.raises(BoardError, match="another program"):
+                pvhil.connect(device)
+        unplugged = pvhil.connect(device)
+    with unplugged, pytest.raises(BoardError, match="unplugged"):
+        unplugged.status()
+
+
+def older_protocol(received):
+    frames = FrameReader().feed(received)
+    return b"".join(replace(frame, code=Status.OK, version=0).encode() for frame in frames)
+
+
+@pytest.mark.parametrize(
+    ("answer", "message"),
+    [
+        (lambda received: b"", "off or unprogrammed"),
+        (lambda received: b"\x80\xf8\x00\x78", "another baud rate"),
+        (lambda received: received, "looped back"),
+        (older_protocol, "speaks protocol 0"),
+    ],
+)
+def test_says_why_a_port_is_no_board(answer, message):
+    with pseudo_terminal(answer) as device, pytest.raises(BoardError, match=message):
+        pvhil.connect(device)
+
+
+def test_refuses_other_gateware(monkeypatch, sim):
+    monkeypatch.setattr(gateware_board, "design_hash", lambda: 0x12345678)
+    with pytest.raises(BoardError, match=r"other gateware.*pvhil flash"):
+        pvhil.connect("sim")
+
+
+def test_a_port_that_is_not_there(tmp_path):
+    with pytest.raises(BoardError, match="no such port"):
+        pvhil.connect(str(tmp_path / "ttyUSB0"))

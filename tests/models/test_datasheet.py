@@ -1,0 +1,48 @@
+import pytest
+
+from pvhil import InputError, PVModule
+from pvhil.models.module import Scene
+
+TENESOL = {"i_sc": 8.6, "v_oc": 37.3, "i_mp": 8.3, "v_mp": 30.3, "alpha_sc": 0.0044}
+LARGE = {"i_sc": 13.85, "v_oc": 49.5, "i_mp": 12.97, "v_mp": 41.65, "alpha_sc": 0.00526}
+
+
+def fit(sheet, columns=10, **changes):
+    return PVModule.from_datasheet(**sheet | changes, rows=6, columns=columns, bypass_diodes=3)
+
+
+@pytest.mark.parametrize(
+    ("sheet", "columns", "beta"), [(TENESOL, 10, -0.129), (LARGE, 12, -0.1396)]
+)
+def test_gives_back_the_datasheet(sheet, columns, beta):
+    module = fit(sheet, columns, beta_voc=beta)
+    cool, curve, warm = (Scene.of(module, 1000, t).curve(2) for t in (24, 25, 26))
+    expected = (sheet["i_sc"], sheet["v_oc"], sheet["i_mp"] * sheet["v_mp"])
+    assert (curve.i_sc, curve.v_oc, curve.p_mp) == pytest.approx(expected, rel=1e-4)
+    assert curve.v_mp == pytest.approx(sheet["v_mp"], rel=0.02)
+    assert (warm.v_oc - cool.v_oc) / 2 == pytest.approx(beta, rel=0.005)
+    assert (warm.i_sc - cool.i_sc) / 2 == pytest.approx(sheet["alpha_sc"], rel=0.005)
+
+
+def test_the_shunt_is_bounded_or_imposed():
+    assert fit(TENESOL, beta_voc=-0.129).cell.resistance_shunt == pytest.approx(36, abs=1)
+    module = fit(LARGE, 12, resistance_shunt=80)
+    assert module.cell.resistance_shunt == 80
+    assert Scene.of(module).curve(2).p_mp == pytest.approx(540.2, rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"i_mp": 8.7}, "i_mp is 8.7, but must be below i_sc"),
+        ({"v_mp": 38}, "v_mp is 38, but must be below v_oc"),
+        ({"i_mp": 8.59, "v_mp": 37.0}, "no diode gives"),
+        ({"beta_voc": -0.35}, "not %/K"),
+        ({"beta_voc": 0.129}, "beta_voc"),
+        ({"alpha_sc": 0.05}, "not %/K"),
+        ({"v_oc": 373, "v_mp": 303}, "check rows and columns"),
+    ],
+)
+def test_refuses_an_impossible_datasheet(change, message):
+    with pytest.raises(InputError, match=message):
+        fit(TENESOL, **change)
