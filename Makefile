@@ -3,14 +3,22 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 LAYERS := models gateware sim boards host
 
-.PHONY: demo test lint bench docs clean
+.PHONY: demo test test-synthesis test-routing lint bench docs clean
 
 # The tour needs only the product; the other targets add the development tools.
 demo: $(VENV)/product
 	$(BIN)/pvhil demo --plot demo.png
 
 test: $(VENV)/tools
-	$(BIN)/pytest -n 2 --dist worksteal -m "not slow"
+	$(BIN)/pytest -n 2 --dist worksteal -m "not synthesis and not routing"
+
+# The ZedBoard's budgets, and the benches on the mapped netlist.
+test-synthesis: $(VENV)/tools
+	$(BIN)/pytest -n 2 --dist worksteal -m synthesis
+
+# A routed and timed bitstream for the ULX3S.
+test-routing: $(VENV)/tools
+	$(BIN)/pytest -s -m routing
 
 # mypy wants a package in a folder of its own name, and this one is the repository root.
 lint: $(VENV)/tools
@@ -22,6 +30,9 @@ lint: $(VENV)/tools
 
 bench: $(VENV)/tools
 	cd tests && $(abspath $(BIN))/python -m benchmarks.report
+
+docs: $(VENV)/product
+	PYTHONUTF8=1 $(BIN)/python -m pvhil.boards.manual > docs/registers.md
 
 clean:
 	rm -rf build dist *.egg-info demo.png $(VENV)

@@ -50,7 +50,9 @@ class Setting(Entry):
 
 @dataclass(frozen=True)
 class Reading(Entry):
-    """Driven by the core."""
+    """Driven by the core. If it is a set of flags, `names` gives them from bit 0."""
+
+    names: tuple[str, ...] = field(default=(), kw_only=True)
 
 
 @dataclass(frozen=True)

@@ -14,11 +14,14 @@ from .emulator.core import Emulator
 from .instrument import Instrument
 from .link.core import Link
 from .link.protocol import BAUD_RATE
+from .panel import Panel
 from .signature import Inverter
 from .system import System
 from .tracer import Tracer
 
 NOMINAL_CLOCK = 100_000_000  # Hz
+FEWEST_CYCLES_A_BIT = 8  # for a receiver that is not locked to the sender
+PANEL_PINS = ("switches", "buttons", "leds")
 
 INSTRUMENTS: dict[str, type[Instrument]] = {
     instrument.NAME: instrument for instrument in (System, Emulator, Tracer, Detector, Inverter)
@@ -35,22 +38,35 @@ def choose_instruments(names: Iterable[str] | None = None) -> tuple[str, ...]:
     return tuple(name for name in INSTRUMENTS if name in chosen or name == System.NAME)
 
 
-class Top(wiring.Component):
-    """The design behind its two UART pins. `divisor` defaults to 2 Mbaud at `clock`."""
+def uart_divisor(clock: int, baud: int) -> int:
+    """Cycles a bit. A rate that `clock` cannot make to within 1.5 % is refused."""
+    divisor = max(round(clock / baud), FEWEST_CYCLES_A_BIT)
+    if abs(clock / divisor / baud - 1) > 0.015:
+        raise InputError(
+            f"a {clock / 1e6:g} MHz clock cannot make {baud} baud; "
+            f"the nearest is {clock / divisor:.0f}"
+        )
+    return divisor
 
-    rx: In(1, init=1)
-    tx: Out(1, init=1)
+
+class Top(wiring.Component):
+    """The design behind its pins. `divisor` defaults to 2 Mbaud at `clock`.
+
+    With a `panel`, that block's `switches`, `buttons` and `leds` are pins too.
+    """
 
     def __init__(
         self,
         instruments: Iterable[str] | None = None,
         clock: int = NOMINAL_CLOCK,
         divisor: int | None = None,
+        panel: Panel | None = None,
     ) -> None:
         self._names = choose_instruments(instruments)
-        self._clock = clock
-        self._divisor = divisor or round(clock / BAUD_RATE)
-        super().__init__()
+        self._clock, self._panel = clock, panel
+        self._divisor = divisor or uart_divisor(clock, BAUD_RATE)
+        pins = {name: panel.signature.members[name] for name in PANEL_PINS} if panel else {}
+        super().__init__({"rx": In(1, init=1), "tx": Out(1, init=1), **pins})
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
@@ -62,7 +78,8 @@ class Top(wiring.Component):
         for name, part in parts.items():
             m.submodules[name] = part
         m.d.comb += [link.rx.eq(self.rx), self.tx.eq(link.tx), system.events.eq(link.events)]
-        _decode(m, link.bus, list(parts.values()))
+        initiator = self._add_panel(m, self._panel, link, parts) if self._panel else link
+        _decode(m, initiator.bus, list(parts.values()))
 
         if tracer := parts.get(Tracer.NAME):
             wiring.connect(m, tracer.terminals, parts[Emulator.NAME].terminals)
@@ -71,6 +88,21 @@ class Top(wiring.Component):
             else:
                 m.d.comb += tracer.samples.ready.eq(1)
         return m
+
+    def _add_panel(self, m: Module, panel: Panel, link: Link, parts: dict[str, Any]) -> Panel:
+        m.submodules.panel = panel
+        wiring.connect(m, link.bus, panel.guest)
+        m.d.comb += [
+            panel.switches.eq(self.switches),
+            panel.buttons.eq(self.buttons),
+            panel.remote.eq(link.session),
+            self.leds.eq(panel.leds),
+        ]
+        if inverter := parts.get(Inverter.NAME):
+            m.d.comb += [inverter.switches.eq(panel.residuals), panel.fault.eq(inverter.verdict)]
+        if detector := parts.get(Detector.NAME):
+            m.d.comb += [panel.flags.eq(detector.flags), panel.steps.eq(detector.steps)]
+        return panel
 
 
 def _decode(m: Module, bus: Any, targets: list[Instrument]) -> None:

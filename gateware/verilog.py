@@ -6,6 +6,17 @@ import re
 from amaranth.back import verilog
 from amaranth.lib import wiring
 
+# The Verilator warnings that exported Verilog raises, and why each is harmless.
+LINT_WAIVERS = {
+    "WIDTHEXPAND": "operands are extended by Verilog's own rules",
+    "WIDTHTRUNC": "results are cut to the width that the design declares",
+    "CASEINCOMPLETE": "each case follows a default assignment, so there is no latch",
+    "UNUSEDSIGNAL": "low bits of products, and carries that cannot occur, are dropped",
+    "DECLFILENAME": "one file holds all the modules",
+    "VARHIDDEN": "a signal may have the name of the block that holds it",
+    "PROCASSINIT": "registers have a power-up value as well as a reset",
+}
+
 _INITIAL_WORD = re.compile(r"    (?P<memory>\S+ ?)\[(?P<index>\d+)\] = (?P<value>\d+'h\w+);")
 _SHORTEST_LOOP = 8
 
@@ -27,9 +38,9 @@ def tidy(text: str) -> str:
         first = int(words[0][4 + len(key[0]) + 1 :].partition("]")[0])
         lines += [
             f"    begin : fill_{next(loops)}",
-            "      integer word;",
-            f"      for (word = {first}; word < {first + len(words)}; word = word + 1)",
-            f"        {key[0]}[word] = {key[1]};",
+            "      integer at;",
+            f"      for (at = {first}; at < {first + len(words)}; at = at + 1)",
+            f"        {key[0]}[at] = {key[1]};",
             "    end",
         ]
     return "\n".join(lines) + "\n"

@@ -138,6 +138,67 @@ def status(
     status.run(session.Session(port, baud, json), watch, clear)
 
 
+BOARD_HELP = "zedboard or ulx3s."
+
+
+@app.command()
+def build(
+    board: Annotated[str, Option(help=BOARD_HELP)] = "zedboard",
+    out: Annotated[Path | None, Option(metavar="DIR", help="[default: build/BOARD]")] = None,
+    instruments: Annotated[
+        str | None, Option(metavar="A,B", help="Only these, such as detector,inverter.")
+    ] = None,
+    baud: Annotated[int, Option(min=300, help="The link's baud rate.")] = 2_000_000,
+    vadj: Annotated[
+        str | None, Option(metavar="V", help="The ZedBoard's J18: 1.8 (as shipped), 2.5 or 3.3.")
+    ] = None,
+    json: Json = False,
+) -> None:
+    """Synthesise the design for a board, and report its size and speed."""
+    from .commands import build
+
+    build.run(board, out or Path("build", board), instruments, baud, vadj, json)
+
+
+@app.command()
+def flash(
+    bitstream: Annotated[
+        Path | None, Argument(help="A bitstream or its folder.  [default: build/BOARD]")
+    ] = None,
+    board: Annotated[str | None, Option(help=f"{BOARD_HELP}  [default: as built]")] = None,
+    json: Json = False,
+    port: Port = "sim",
+    baud: Baud = None,
+) -> None:
+    """Load a bitstream with openFPGALoader, then check its design over the link."""
+    from .commands import flash, session
+
+    flash.run(session.Session(port, baud, json), bitstream, board)
+
+
+@app.command()
+def generate(
+    core: Annotated[str, Argument(help="emulator, detector or signature-matrix.")],
+    out: Annotated[Path, Option(metavar="DIR", help="Where its files go.")],
+    module: Annotated[str | None, Option(metavar="M", help=f"Bake in: {MODULE_HELP}")] = None,
+    irradiance: Annotated[float | None, Option(metavar="G", help="With --module, in W/m².")] = None,
+    temperature: Annotated[float | None, Option(metavar="T", help="With --module, in °C.")] = None,
+    shade: Annotated[str | None, Option(metavar="FILE", help="With --module.")] = None,
+    table: Annotated[
+        Path | None, Option(metavar="CSV", help="Your own signature table: a row a fault.")
+    ] = None,
+    json: Json = False,
+) -> None:
+    """Write one core as Verilog, with its reference and a C header."""
+    from .commands import generate
+
+    options = {"module": module, "irradiance": irradiance, "temperature": temperature}
+    given = options | {"shade": shade, "table": table}
+    generate.run(
+        core, out, {name: value for name, value in given.items() if value is not None}, json
+    )
+
+
 def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
     from .terminal import note
 

@@ -19,6 +19,13 @@ def check_destination(path: Path, inputs: Iterable[Path] = ()) -> None:
         raise InputError(f"{path}: is also an input, and would be overwritten")
 
 
+def make_folder(path: Path) -> None:
+    try:
+        path.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be made a folder: {error.strerror}") from None
+
+
 def write_whole(path: Path, content: bytes) -> None:
     """Replace `path` in one step, so that a failure leaves what was there before."""
     target = path.resolve()

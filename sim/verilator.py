@@ -8,11 +8,10 @@ import subprocess
 from collections.abc import Sequence
 from pathlib import Path
 
+from ..gateware.verilog import LINT_WAIVERS
 from ..models.errors import BoardError
 
-# Amaranth relies on Verilog's own extension and truncation, and leaves out empty default cases.
-WAIVED_WARNINGS = ("WIDTHEXPAND", "WIDTHTRUNC", "CASEINCOMPLETE")
-WAIVERS = tuple(f"-Wno-{warning}" for warning in WAIVED_WARNINGS)
+WAIVERS = tuple(f"-Wno-{warning}" for warning in LINT_WAIVERS)
 
 _WITHOUT_IT = "`--port model` works without it, using the NumPy model in place of the gateware."
 

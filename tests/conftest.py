@@ -1,4 +1,5 @@
 import os
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -25,13 +26,19 @@ def own_environment():
         yield
 
 
+def lacking(reason):
+    pytest.fail(reason) if os.environ.get("CI") else pytest.skip(reason)
+
+
 @pytest.fixture(scope="session")
 def shared():
     folder = ROOT.parent / "shared"
-    if not (folder / "data").is_dir():
-        reason = "the outside data is not in ../shared"
-        pytest.fail(reason) if os.environ.get("CI") else pytest.skip(reason)
-    return folder
+    return folder if (folder / "data").is_dir() else lacking("the outside data is not in ../shared")
+
+
+@pytest.fixture
+def tool():
+    return lambda name: shutil.which(name) or lacking(f"{name} is not installed")
 
 
 @pytest.fixture(scope="session")

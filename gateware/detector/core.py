@@ -42,8 +42,8 @@ class Detector(Instrument):
         Setting("trust", "The reference's 0: shape, 1: Voc too, 2: Isc too.", range(len(Trust))),
         Setting("v_oc", "The Voc of the next curve written to a window.", VOLTAGE, "V"),
         Barrier("wait", "Returns once every whole curve so far is diagnosed."),
-        Reading("flags", f"From bit 0: {', '.join(FLAG_NAMES)}.", len(Flag)),
-        Reading("evidence", f"From bit 0: {', '.join(EVIDENCE_NAMES)}.", len(Evidence)),
+        Reading("flags", "The last curve's flags.", len(Flag), names=FLAG_NAMES),
+        Reading("evidence", "The signs behind them.", len(Evidence), names=EVIDENCE_NAMES),
         Reading("steps", "Bypass steps.", STEPS),
         Reading(
             "peak_count", "Entries in `peaks`: the steps, then any notches.", range(MOST_PEAKS + 1)

@@ -9,10 +9,8 @@ from rich.text import Text
 from ...models.module import DEFAULT_POINTS, Scene
 from ...models.sweep import Sweep
 from .. import terminal
-from ..packaged import DEFAULT_MODULE, THESIS_SCENES
-from ..pv_module import PVModule
-from ..readers.shade import read_shade
 from ..results import Diagnosis, EmulatedCurve
+from ..scenes import thesis_scenes
 from ..wording import headline, printable
 from . import curve, diagnose, inverter
 from .session import Session, check_plot
@@ -24,16 +22,7 @@ SIGNATURES = ("00000000", "11100100", "10010010", "11111111")
 
 def run(session: Session, plot: Path | None) -> None:
     check_plot(plot)
-    module = PVModule.load(DEFAULT_MODULE)
-    scenes = {
-        thesis.shade: Scene.of(
-            module,
-            thesis.irradiance,
-            thesis.temperature,
-            thesis.shade and read_shade(thesis.shade, module),
-        )
-        for thesis in THESIS_SCENES
-    }
+    scenes = thesis_scenes()
     with session.connect() as board:
         results = {
             name: curve.examine(board, scene, DEFAULT_POINTS) for name, scene in scenes.items()
@@ -45,13 +34,13 @@ def run(session: Session, plot: Path | None) -> None:
 
     if session.json:
         for name, result in results.items():
-            terminal.emit({"scene": name or "clear"} | curve.record(session, *result))
+            terminal.emit({"scene": name} | curve.record(session, *result))
         terminal.emit({"scene": "noisy"} | diagnose.verdict_record(blind))
     else:
         _heading("1. Emulate a module with a shaded corner, cell by cell")
         curve.show(session, scenes[SHOWN_IN_FULL], *results[SHOWN_IN_FULL])
         _heading("2. The six scenes of the thesis")
-        terminal.out.print(_summary(list(results.values())))
+        terminal.out.print(_summary(scenes, results))
         _heading("3. Diagnose the corner again, from a noisy sweep with no reference")
         terminal.show_verdict(blind)
         _heading("4. Name a failed inverter switch from its residual flags")
@@ -75,15 +64,17 @@ def _heading(title: str) -> None:
     terminal.out.print(f"\n{title}", style="bold cyan")
 
 
-def _summary(results: list[tuple[EmulatedCurve, Diagnosis]]) -> Table:
+def _summary(
+    scenes: dict[str, Scene], results: dict[str, tuple[EmulatedCurve, Diagnosis]]
+) -> Table:
     table = Table("Scene", box=None, pad_edge=False)
     for title in ("W/m²", "Power", "Steps"):
         table.add_column(title, justify="right")
     table.add_column("Verdict")
-    for thesis, (emulated, diagnosis) in zip(THESIS_SCENES, results, strict=True):
+    for name, (emulated, diagnosis) in results.items():
         table.add_row(
-            thesis.shade or "clear",
-            f"{thesis.irradiance:.0f}",
+            name,
+            f"{scenes[name].irradiance:.0f}",
             f"{emulated.p_mp:.1f} W",
             str(diagnosis.steps),
             Text(headline(diagnosis), style=terminal.verdict_style(diagnosis)),

@@ -2,7 +2,8 @@
 
 import pytest
 
-from benches import link
+from benches import link, standalone
+from pvhil.boards.shell import Standalone
 from pvhil.gateware.detector.core import Detector
 from pvhil.gateware.emulator.core import Emulator
 from pvhil.gateware.link.core import Link
@@ -10,10 +11,14 @@ from pvhil.gateware.signature import Inverter
 from pvhil.gateware.top import Top
 from pvhil.gateware.tracer import Tracer
 from pvhil.gateware.verilog import to_verilog
+from pvhil.host.scenes import thesis_scenes
 from pvhil.sim.bench import run_bench
 
 CORES = {
     "top": Top,
+    "standalone": lambda: Standalone(
+        list(thesis_scenes().values()), 100_000_000, settling_time=standalone.SETTLING * 1e-8
+    ),
     "emulator": Emulator,
     "detector": Detector,
     "inverter": Inverter,

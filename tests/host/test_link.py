@@ -1,8 +1,5 @@
 """The driver against the virtual board through a faulty line, and against ports that misbehave."""
 
-import os
-import threading
-from contextlib import contextmanager
 from dataclasses import replace
 
 import numpy as np
@@ -13,18 +10,12 @@ from hypothesis import strategies as st
 import pvhil
 from pvhil import BoardError
 from pvhil.gateware.link.protocol import Operation, Status
-from pvhil.gateware.top import choose_instruments
 from pvhil.host import gateware_board
 from pvhil.host.frames import Frame, FrameReader
 from pvhil.host.gateware_board import GatewareBoard
 from pvhil.host.link import Link
-from pvhil.sim.build import virtual_board
-from pvhil.sim.port import VirtualPort
+from support.ports import pseudo_terminal, served_board, virtual_port
 from support.scenes import REFERENCE, emulate, random_scene
-
-
-def virtual_port():
-    return VirtualPort(virtual_board(choose_instruments(), print), timeout=0.01)
 
 
 class FaultyLine:
@@ -49,33 +40,6 @@ class FaultyLine:
 
     def __getattr__(self, name):
         return getattr(self.port, name)
-
-
-@contextmanager
-def pseudo_terminal(answer):
-    """A serial device behind which `answer(received)` gives the bytes to send back."""
-    pty = pytest.importorskip("pty")
-    ours, theirs = pty.openpty()
-    os.set_blocking(ours, False)
-    done = threading.Event()
-
-    def serve():
-        while not done.wait(0.001):
-            try:
-                received = os.read(ours, 4096)
-            except BlockingIOError:
-                received = b""
-            os.write(ours, answer(received) if received else b"")
-
-    thread = threading.Thread(target=serve)
-    thread.start()
-    try:
-        yield os.ttyname(theirs)
-    finally:
-        done.set()
-        thread.join()
-        os.close(ours)
-        os.close(theirs)
 
 
 @given(
@@ -136,13 +100,7 @@ def test_a_missing_instrument_is_named(detector):
 
 
 def test_a_serial_device_is_reached_like_the_virtual_board(command):
-    port = virtual_port()
-
-    def board(received):
-        port.write(received)
-        return port.read(100_000)
-
-    with pseudo_terminal(board) as device:
+    with served_board() as device:
         assert "S3:open" in command("inverter", "--flags", "10011010", "--port", device).stdout
         assert "inverter.S3:open" in command("status", "--clear", PVHIL_PORT=device).stdout
         with pvhil.connect(device) as connected:

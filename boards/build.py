@@ -1,0 +1,145 @@
+"""Build the design for a board, and load it."""
+
+import json
+import tempfile
+from collections.abc import Iterable, Sequence
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+from amaranth_boards.ulx3s import ULX3S_85F_Platform
+from filelock import FileLock, Timeout
+
+from ..gateware.link.protocol import BAUD_RATE
+from ..gateware.system import design_hash
+from ..gateware.top import choose_instruments, uart_divisor
+from ..models.errors import BoardError, InputError
+from ..models.module import Scene
+from .ecp5 import TrellisFlow
+from .flow import BITSTREAM, Flow
+from .resources import Usage, total
+from .shell import Standalone
+from .tools import Progress, Tool
+from .xilinx import VivadoFlow
+from .zedboard import ZedBoardPlatform
+
+# The names are also openFPGALoader's.
+FLOWS: dict[str, type[Flow]] = {"zedboard": VivadoFlow, "ulx3s": TrellisFlow}
+REPORT = "build.json"
+LONGEST_LOAD = 300  # s
+
+
+@dataclass(frozen=True, kw_only=True)
+class BuildReport:
+    """A build's result, as also written to `build.json`. See `flow.Outcome`."""
+
+    board: str
+    chip: str
+    design: str
+    clock: int
+    baud: int
+    luts: int
+    flip_flops: int
+    block_rams: float
+    dsps: int
+    capacity: Usage
+    instruments: dict[str, Usage]
+    logic_delay: float
+    longest_path: str
+    max_frequency: float | None
+    bitstream: str | None
+    next_step: str | None
+
+
+def require_board(board: str) -> None:
+    if board not in FLOWS:
+        raise InputError(f"there is no board {board!r}; choose from {', '.join(FLOWS)}")
+
+
+def build(
+    board: str,
+    folder: Path,
+    scenes: Sequence[Scene],
+    progress: Progress,
+    instruments: Iterable[str] | None = None,
+    baud: int = BAUD_RATE,
+    vadj: str | None = None,
+) -> BuildReport:
+    """Build in `folder`, with `scenes` on the buttons. A failed build leaves no bitstream."""
+    require_board(board)
+    chosen = choose_instruments(instruments)
+    uart_divisor(FLOWS[board].SHELL.CLOCK, baud)
+    platform = _platform(board, vadj)
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        with FileLock(folder / ".lock", timeout=0):
+            _discard_results(folder)
+            try:
+                flow = FLOWS[board](folder, progress)
+                report = _run(
+                    board, flow, platform, Standalone(scenes, flow.SHELL.CLOCK, chosen, baud), baud
+                )
+                (folder / REPORT).write_text(json.dumps(asdict(report), indent=2) + "\n")
+            except BaseException:
+                _discard_results(folder)
+                raise
+    except Timeout:
+        raise BoardError(f"{folder}: another build is running in this folder") from None
+    except OSError as error:
+        raise BoardError(f"{error.filename or folder}: {error.strerror}") from None
+    return report
+
+
+def load(board: str, bitstream: Path, progress: Progress) -> None:
+    """Load `bitstream` into the FPGA, until its power goes, with openFPGALoader."""
+    require_board(board)
+    loader = Tool.on_path("openFPGALoader")
+    if loader is None:
+        raise BoardError(
+            "openFPGALoader was not found on PATH: `sudo apt install openfpgaloader`, or "
+            "`brew install openfpgaloader`"
+        )
+    folder = Path(tempfile.mkdtemp(prefix="pvhil-"))  # kept after a failure, for its log
+    arguments, log = ["-b", board, str(bitstream.absolute())], folder / "openFPGALoader.log"
+    loader.run(arguments, log, f"Loading {bitstream}", progress, LONGEST_LOAD)
+    log.unlink()
+    folder.rmdir()
+
+
+def _platform(board: str, vadj: str | None) -> Any:
+    if board == "zedboard":
+        return ZedBoardPlatform() if vadj is None else ZedBoardPlatform(vadj)
+    if vadj is not None:
+        raise InputError("only the ZedBoard has a VADJ to set")
+    return ULX3S_85F_Platform()
+
+
+def _discard_results(folder: Path) -> None:
+    for name in (BITSTREAM, "top.bin", REPORT):
+        (folder / name).unlink(missing_ok=True)
+
+
+def _run(board: str, flow: Flow, platform: Any, design: Standalone, baud: int) -> BuildReport:
+    outcome = flow.run(platform, flow.SHELL(design))
+    bitstream = None if outcome.next_step else flow.folder / BITSTREAM
+    if bitstream and not bitstream.is_file():
+        raise BoardError(f"the tools ended without writing {bitstream}; see the logs beside it")
+    usage = total(outcome.blocks)
+    return BuildReport(
+        board=board,
+        chip=flow.CHIP.name,
+        design=f"{design_hash():08x}",
+        clock=flow.SHELL.CLOCK,
+        baud=baud,
+        luts=int(usage["luts"]),
+        flip_flops=int(usage["flip_flops"]),
+        block_rams=usage["block_rams"],
+        dsps=int(usage["dsps"]),
+        capacity=dict(flow.CHIP.capacity),
+        instruments=dict(outcome.blocks),
+        logic_delay=outcome.logic_delay,
+        longest_path=outcome.longest_path,
+        max_frequency=outcome.max_frequency,
+        bitstream=str(bitstream) if bitstream else None,
+        next_step=outcome.next_step,
+    )

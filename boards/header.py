@@ -1,0 +1,77 @@
+"""C headers for a core's registers or its signature table."""
+
+import re
+from collections.abc import Iterator
+from typing import Any
+
+from amaranth.lib import data
+
+from ..gateware.fixed import Q
+from ..gateware.registers import Entry, Flags, Reading, RegisterMap
+from ..models.signature import SignatureTable
+
+
+def header(name: str, origin: str, body: Iterator[str]) -> str:
+    guard = f"{name.upper()}_H"
+    opening = [f"/* {origin} */", "", f"#ifndef {guard}", f"#define {guard}"]
+    return "\n".join([*opening, *body, "", "#endif", ""])
+
+
+def register_definitions(name: str, registers: RegisterMap) -> Iterator[str]:
+    yield ""
+    yield "/* Each register's macro is its word address, an index into a volatile uint32_t array."
+    yield "   Its value is the integer over _SCALE; signed ones read back sign-extended. */"
+    for entry in registers:
+        macro = f"{name}_{entry.name}".upper()
+        yield ""
+        yield f"/* {entry.doc}{f' Unit: {entry.unit}.' if entry.unit else ''} */"
+        yield f"#define {macro} 0x{registers.offset(entry.name):04x}u"
+        if entry.words > 1:
+            yield f"#define {macro}_WORDS {entry.words}u"
+        yield from _shape_definitions(macro, entry.shape)
+        for bit, flag in enumerate(_bit_names(entry)):
+            yield f"#define {macro}_{_identifier(flag)} 0x{1 << bit:x}u"
+
+
+def fault_definitions(name: str, table: SignatureTable) -> Iterator[str]:
+    prefix = name.upper()
+    yield ""
+    yield f"#define {prefix}_RESIDUALS {table.residuals}u"
+    yield f"#define {prefix}_FAULTS {len(table.rows)}u"
+    yield ""
+    yield "/* Values of the `row` port, while `isolated` is high. */"
+    identifiers = [_identifier(fault) for fault in table.faults]
+    numbered = len(set(identifiers)) < len(identifiers) or not all(identifiers)
+    for row, identifier in enumerate(identifiers):
+        yield f"#define {prefix}_ROW_{f'{row}_' if numbered else ''}{identifier} {row}u"
+    yield ""
+    yield "/* Array initialisers, by row: the flags with r1 in bit 0, and the names in UTF-8. */"
+    signatures = ", ".join(f"0x{table.pack(signature):x}u" for signature in table.rows.values())
+    yield f"#define {prefix}_SIGNATURES {{{signatures}}}"
+    yield f"#define {prefix}_NAMES {{{', '.join(map(_string, table.faults))}}}"
+
+
+def _bit_names(entry: Entry) -> tuple[str, ...]:
+    return entry.names if isinstance(entry, Flags | Reading) else ()
+
+
+def _shape_definitions(macro: str, shape: Any) -> Iterator[str]:
+    if isinstance(shape, Q):
+        yield f"#define {macro}_SCALE {2.0**shape.fraction}"
+    elif isinstance(shape, data.Layout):
+        for name, part in shape:
+            field = f"{macro}_{name.upper()}"
+            yield f"#define {field}_SHIFT {part.offset}"
+            yield f"#define {field}_MASK 0x{(2**part.width - 1) << part.offset:x}u"
+            yield from _shape_definitions(field, part.shape)
+
+
+def _identifier(text: str) -> str:
+    return "_".join(re.findall(r"[A-Za-z0-9]+", text)).upper()
+
+
+def _string(text: str) -> str:
+    """A literal in which nothing but letters and digits stand for themselves."""
+    plain = re.compile(rb"[A-Za-z0-9 :+_.-]")
+    octets = (bytes([octet]) for octet in text.encode())
+    return '"' + "".join(o.decode() if plain.match(o) else f"\\{o[0]:03o}" for o in octets) + '"'

@@ -1,0 +1,116 @@
+"""Switches, buttons and LEDs, for a board with no PC attached."""
+
+from collections.abc import Sequence
+
+from amaranth.hdl import Array, Cat, Const, Module, Mux, Signal
+from amaranth.lib import data, wiring
+from amaranth.lib.wiring import In, Out
+
+from ..models.detector import SAMPLES, Flag, Trust
+from ..models.module import Scene
+from ..models.signature import H_BRIDGE
+from ..models.thresholds import Thresholds
+from .bus import SYSTEM_BUS
+from .debounce import Debouncer
+from .detector.core import Detector
+from .detector.outline import STEPS
+from .emulator.core import Emulator
+from .emulator.program import scene_writes
+from .registers import Write
+from .script import Script, ScriptPlayer, waiting, writing
+from .signature import VERDICT
+from .tracer import Tracer
+
+BUTTONS = data.StructLayout({"previous": 1, "next": 1})
+# The two displays, from LD0 up.
+SWITCH_LEDS = data.StructLayout({"switch": 4, "open": 1, "short": 1, "detected": 1, "scenes": 1})
+SCENE_LEDS = data.StructLayout(
+    {"steps": 2, "hot_spot_risk": 1, "other_flag": 1, "number": 3, "scenes": 1}
+)
+
+
+def scene_script(scene: Scene) -> Script:
+    """Emulate the module clear and then shaded, and give both curves to the detector."""
+    curve = scene.curve(2)
+    limits = Thresholds.suited_to(scene.module, i_sc=curve.i_sc, v_oc=curve.v_oc)
+    settings = {**vars(limits), "trust": Trust.CURRENT.value}
+    script = writing(Detector, (Write(*setting) for setting in settings.items()))
+    shade = [write for write in scene_writes(scene, SAMPLES) if write.name == "cells"]
+    for writes, command in (
+        (scene_writes(scene.unshaded(), SAMPLES), "learn"),
+        (shade, "diagnose"),
+    ):
+        script += writing(Emulator, [*writes, Write("start")]) + waiting(Emulator)
+        script += writing(Tracer, [Write(command)]) + waiting(Tracer)
+    return script + waiting(Detector)
+
+
+class Panel(wiring.Component):
+    """Show the fault that the `switches` spell, or the verdict on the scene chosen by `buttons`.
+
+    The LEDs follow whichever was touched last. The first of `scenes` is loaded after reset. Once
+    the host is `remote`, the buttons leave the emulator alone, and the LEDs show its verdicts.
+    """
+
+    switches: In(H_BRIDGE.residuals)
+    buttons: In(BUTTONS)
+    leds: Out(8)
+    remote: In(1)
+    guest: In(SYSTEM_BUS)
+    bus: Out(SYSTEM_BUS)
+    residuals: Out(H_BRIDGE.residuals)
+    fault: In(VERDICT)
+    flags: In(len(Flag))
+    steps: In(STEPS)
+
+    def __init__(self, scenes: Sequence[Scene], debounce_cycles: int) -> None:
+        assert 0 < len(scenes) < 2 ** SCENE_LEDS["number"].width
+        self._scenes, self._debounce_cycles = scenes, debounce_cycles
+        super().__init__()
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        m.submodules.switches = switches = Debouncer(len(self.switches), self._debounce_cycles)
+        m.submodules.buttons = buttons = Debouncer(BUTTONS.size, self._debounce_cycles)
+        m.submodules.player = player = ScriptPlayer([scene_script(s) for s in self._scenes])
+        wiring.connect(m, wiring.flipped(self.guest), player.guest)
+        wiring.connect(m, player.bus, wiring.flipped(self.bus))
+
+        held = Signal.like(buttons.level)
+        pressed = BUTTONS(buttons.level & ~held)
+        showing_scenes, due = Signal(), Signal()
+        scene, last = player.choice, len(self._scenes) - 1
+        m.d.sync += held.eq(buttons.level)
+        m.d.comb += [
+            switches.pins.eq(self.switches),
+            buttons.pins.eq(self.buttons),
+            self.residuals.eq(switches.level),
+            player.play.eq(due & ~player.busy & ~self.remote),
+        ]
+        with m.If(pressed.next | pressed.previous):
+            onward, back = Mux(scene == last, 0, scene + 1), Mux(scene == 0, last, scene - 1)
+            m.d.sync += [scene.eq(Mux(pressed.next, onward, back)), due.eq(1), showing_scenes.eq(1)]
+        with m.Elif(player.play):
+            m.d.sync += due.eq(0)
+        with m.If(switches.changed):
+            m.d.sync += showing_scenes.eq(0)
+
+        lamps = Array(Const(_lamps(fault), SWITCH_LEDS.size) for fault in H_BRIDGE.faults)
+        detected = self.fault.detected << SWITCH_LEDS["detected"].offset
+        fault_leds = Mux(self.fault.isolated, lamps[self.fault.row], 0) | detected
+        shown = Flag.PARTIAL_SHADE | Flag.HOT_SPOT_RISK
+        scene_leds = Signal(SCENE_LEDS)
+        m.d.comb += [
+            scene_leds.steps.eq(Mux(self.steps > 3, 3, self.steps)),
+            scene_leds.hot_spot_risk.eq((self.flags & Flag.HOT_SPOT_RISK.value).any()),
+            scene_leds.other_flag.eq((self.flags & (~shown).value).any()),
+            scene_leds.number.eq(Mux(self.remote, 0, scene + 1)),
+            scene_leds.scenes.eq(1),
+        ]
+        m.d.sync += self.leds.eq(Mux(showing_scenes, Cat(scene_leds), fault_leds))
+        return m
+
+
+def _lamps(fault: str) -> int:
+    switch, failure = fault.split(":")
+    return int(SWITCH_LEDS.const({"switch": 1 << (int(switch[1]) - 1), failure: 1}).as_bits())

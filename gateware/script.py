@@ -1,0 +1,111 @@
+"""Bus accesses played from a ROM, so that a core can set itself up with no host."""
+
+from collections.abc import Iterable, Sequence
+from itertools import accumulate
+from typing import Any
+
+from amaranth.hdl import Array, Module, Signal
+from amaranth.lib import data, wiring
+from amaranth.lib.memory import Memory
+from amaranth.lib.wiring import In, Out
+
+from .bus import SYSTEM_BUS, WORD_BITS
+from .instrument import Instrument
+from .registers import Write
+
+ACCESS = data.StructLayout(
+    {"word": WORD_BITS, "address": SYSTEM_BUS.members["adr"].shape, "write": 1, "last": 1}
+)
+Script = list[dict[str, int]]
+
+
+def writing(instrument: type[Instrument], writes: Iterable[Write]) -> Script:
+    """The accesses that perform `writes`."""
+    return [
+        {"address": instrument.address(write.name) + write.index + n, "word": int(word), "write": 1}
+        for write in writes
+        for n, word in enumerate(instrument.REGISTERS[write.name].encode(write.value))
+    ]
+
+
+def waiting(instrument: type[Instrument]) -> Script:
+    """The access that stalls until `instrument` is idle."""
+    return [{"address": instrument.address("wait")}]
+
+
+class ScriptPlayer(wiring.Component):
+    """Share a bus between `guest` and some scripts. The first script plays after reset.
+
+    `play` starts script `choice` unless one is playing. It must not come during a guest's access.
+    The guest is held off while `busy`. Throughput: one access in 5 cycles.
+    """
+
+    def __init__(self, scripts: Sequence[Script]) -> None:
+        self._scripts = scripts
+        super().__init__(
+            {
+                "play": In(1),
+                "choice": In(range(len(scripts) + 1)),
+                "busy": Out(1, init=1),
+                "guest": In(SYSTEM_BUS),
+                "bus": Out(SYSTEM_BUS),
+            }
+        )
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        accesses = [
+            access | {"last": number == len(script)}
+            for script in self._scripts
+            for number, access in enumerate(script, start=1)
+        ]
+        starts = Array([0, *accumulate(map(len, self._scripts[:-1]))])
+        m.submodules.rom = rom = Memory(shape=ACCESS, depth=len(accesses), init=accesses)
+        fetch, access, bus = rom.read_port(), Signal(ACCESS), self.bus
+        m.d.comb += [bus.adr.eq(access.address), bus.dat_w.eq(access.word), bus.we.eq(access.write)]
+
+        with m.FSM():
+            with m.State("Fetch"):
+                m.next = "Take"
+            with m.State("Take"):
+                m.d.sync += [access.eq(fetch.data), fetch.addr.eq(fetch.addr + 1)]
+                m.next = "Access"
+            with m.State("Access"):
+                m.d.comb += [bus.cyc.eq(1), bus.stb.eq(1)]
+                with m.If((bus.ack | bus.err) & access.last):
+                    m.d.sync += self.busy.eq(0)
+                    m.next = "Idle"
+                with m.Elif(bus.ack | bus.err):
+                    m.next = "Take"
+            with m.State("Idle"):
+                wiring.connect(m, wiring.flipped(self.guest), wiring.flipped(bus))
+                with m.If(self.play):
+                    m.d.sync += [self.busy.eq(1), fetch.addr.eq(starts[self.choice])]
+                    m.next = "Fetch"
+        return m
+
+
+class Preloaded(wiring.Component):
+    """An instrument that plays `script` to itself after every reset. Its ports are unchanged."""
+
+    def __init__(self, instrument: Instrument, script: Script) -> None:
+        self._instrument, self._script = instrument, script
+        super().__init__(instrument.signature)
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        m.submodules.core = core = self._instrument
+        m.submodules.player = player = ScriptPlayer([self._script])
+        for path, member, outer in self.signature.flatten(self):
+            inner = _at(core, path)
+            if path[0] == "bus":
+                guest, shared = getattr(player.guest, path[1]), getattr(player.bus, path[1])
+                links = [(guest, outer), (inner, shared)]
+            else:
+                links = [(inner, outer)]
+            m.d.comb += [a.eq(b) if member.flow == In else b.eq(a) for a, b in links]
+        return m
+
+
+def _at(interface: Any, path: tuple[str, ...]) -> Any:
+    return _at(getattr(interface, path[0]), path[1:]) if path else interface

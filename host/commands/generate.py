@@ -1,0 +1,113 @@
+"""`pvhil generate`."""
+
+from collections.abc import Callable
+from inspect import signature
+from pathlib import Path
+from typing import Any
+
+from ...boards import generate
+from ...models.cell import STC_IRRADIANCE, STC_TEMPERATURE
+from ...models.detector import Trust
+from ...models.errors import InputError
+from ...models.module import Scene
+from ...models.signature import H_BRIDGE, SignatureTable
+from .. import terminal
+from ..output import make_folder, write_whole
+from ..pv_module import PVModule
+from ..readers.shade import read_shade
+from ..readers.signatures import read_signatures
+from ..wording import printable
+
+Generated = tuple[generate.Files, SignatureTable | None]
+
+
+def _scene(
+    module: str | None, irradiance: float | None, temperature: float | None, shade: str | None
+) -> Scene | None:
+    if module is None:
+        if (irradiance, temperature, shade) != (None, None, None):
+            raise InputError("a scene can be baked in only with its --module")
+        return None
+    loaded = PVModule.load(module)
+    return Scene.of(
+        loaded,
+        STC_IRRADIANCE if irradiance is None else irradiance,
+        STC_TEMPERATURE if temperature is None else temperature,
+        None if shade is None else read_shade(shade, loaded),
+    )
+
+
+def _emulator(
+    module: str | None = None,
+    irradiance: float | None = None,
+    temperature: float | None = None,
+    shade: str | None = None,
+) -> Generated:
+    return generate.emulator(_scene(module, irradiance, temperature, shade)), None
+
+
+def _detector(
+    module: str | None = None, irradiance: float | None = None, temperature: float | None = None
+) -> Generated:
+    trust = Trust.VOLTAGE if irradiance is None else Trust.CURRENT
+    return generate.detector(_scene(module, irradiance, temperature, None), trust), None
+
+
+def _signature_matrix(table: Path | None = None) -> Generated:
+    faults = H_BRIDGE if table is None else read_signatures(table)
+    return generate.signature_matrix(faults), faults
+
+
+# Each function's parameters are the options that its core takes.
+CORES: dict[str, Callable[..., Generated]] = {
+    "emulator": _emulator,
+    "detector": _detector,
+    "signature-matrix": _signature_matrix,
+}
+
+
+def run(core: str, out: Path, options: dict[str, Any], json: bool) -> None:
+    if core not in CORES:
+        raise InputError(f"there is no core {core!r}; choose from {', '.join(CORES)}")
+    for option in options.keys() - signature(CORES[core]).parameters.keys():
+        raise InputError(f"--{option} does not apply to the {core}")
+    with terminal.steps() as progress:
+        progress(f"Generating the {core}")
+        files, table = CORES[core](**options)
+    make_folder(out)
+    for name, text in files.items():
+        write_whole(out / name, text.encode())
+
+    faults = _analyse(table) if table else []
+    if json:
+        record = {"core": core, "files": [str(out / name) for name in files]}
+        terminal.emit(record | ({"faults": faults} if faults else {}))
+        return
+    for name in files:
+        terminal.out.print(f"Wrote {printable(out / name)}")
+    width = max((len(printable(fault["fault"])) for fault in faults), default=0)
+    for fault in faults:
+        terminal.out.print(
+            f"  {printable(fault['fault']):<{width}}  {fault['signature']}  {_outlook(fault)}"
+        )
+
+
+def _analyse(table: SignatureTable) -> list[dict[str, Any]]:
+    return [
+        {
+            "fault": fault,
+            "signature": flags,
+            "detectable": table.detectable(fault),
+            "isolable": table.isolable(fault),
+            "looks_like": table.look_alikes(fault),
+        }
+        for fault, flags in table.rows.items()
+    ]
+
+
+def _outlook(fault: dict[str, Any]) -> str:
+    if not fault["detectable"]:
+        return "cannot be detected: it raises no residual"
+    if fault["isolable"]:
+        return "detected, and told apart from every other"
+    return f"detected, but cannot be told apart from {printable(', '.join(fault['looks_like']))}"

@@ -1,0 +1,47 @@
+"""Read a user's signature table: a row a fault, its name and then its flags."""
+
+from pathlib import Path
+
+from ...models.errors import InputError
+from ...models.signature import NO_FAULT, UNKNOWN_FAULT, SignatureTable
+from .table import Row, Table, quoted
+from .text import naming, read_text
+
+MOST_RESIDUALS = 32
+MOST_FAULTS = 1024
+DERIVED_COLUMNS = {"db", "ib", "d_b", "i_b"}  # the thesis prints these beside its residuals
+
+
+def read_signatures(path: Path) -> SignatureTable:
+    """The flags are a column each, or one string such as 11100100. A header is optional."""
+    with naming(path):
+        table = Table.parse(read_text(path))
+        rows = [row for row in table.rows if not row[0].startswith("#")]
+        header = Row(0, [])
+        while rows and all(table.number(cell) is None for cell in rows[0].cells[1:]):
+            header = rows.pop(0)
+        if len(rows) > MOST_FAULTS:
+            raise InputError(f"has {len(rows)} faults, beyond the limit of {MOST_FAULTS}")
+        if rows and not header.cells and all(row[0] in ("0", "1") for row in rows):
+            raise InputError("the first column must name the faults")
+        signatures: dict[str, str] = {}
+        for row in rows:
+            with naming(f"line {row.line}"):
+                if not row[0] or row[0] in (*signatures, NO_FAULT, UNKNOWN_FAULT):
+                    raise InputError(f"the name {quoted(row[0])} is empty, reserved or used twice")
+                signatures[row[0]] = _flags(row, header)
+                count, first = len(signatures[row[0]]), len(signatures[rows[0][0]])
+                if count != first:
+                    raise InputError(f"{count} flags, where line {rows[0].line} has {first}")
+        return SignatureTable(signatures)
+
+
+def _flags(row: Row, header: Row) -> str:
+    columns = [n for n in range(1, len(row.cells)) if header[n].lower() not in DERIVED_COLUMNS]
+    for column in columns:
+        if not row[column] or set(row[column]) - {"0", "1"} or len(row[column]) > 1 < len(columns):
+            raise InputError(f"column {column + 1}: {quoted(row[column])} is not 0 or 1")
+    flags = "".join(row[column] for column in columns)
+    if not 1 <= len(flags) <= MOST_RESIDUALS:
+        raise InputError(f"{len(flags)} flags, where 1 to {MOST_RESIDUALS} are possible")
+    return flags
