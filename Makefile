@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 LAYERS := models gateware sim boards host
 
-.PHONY: demo test test-synthesis test-routing lint bench docs clean
+.PHONY: demo test test-synthesis test-routing lint bench docs traces clean
 
 # The tour needs only the product; the other targets add the development tools.
 demo: $(VENV)/product
@@ -33,6 +33,10 @@ bench: $(VENV)/tools
 
 docs: $(VENV)/product
 	PYTHONUTF8=1 $(BIN)/python -m pvhil.boards.manual > docs/registers.md
+
+# Needs ngspice.
+traces: $(VENV)/tools
+	cd tests && $(abspath $(BIN))/python -m support.circuits
 
 clean:
 	rm -rf build dist *.egg-info demo.png $(VENV)

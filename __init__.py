@@ -14,10 +14,12 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from .host.board import Board
     from .host.connection import connect
+    from .host.converters import Boost, Bridge
     from .host.pv_module import PVModule
     from .host.readers.curves import read_curves
     from .host.readers.shade import read_shade
-    from .host.results import BoardStatus, Diagnosis, EmulatedCurve, Peak
+    from .host.readers.traces import read_trace
+    from .host.results import BoardStatus, Diagnosis, EmulatedCurve, Peak, TraceVerdict
     from .models.cell import Cell
     from .models.errors import BoardError, InputError, InputWarning, PvhilError
     from .models.signature import FaultVerdict
@@ -30,6 +32,8 @@ __all__ = [
     "Board",
     "BoardError",
     "BoardStatus",
+    "Boost",
+    "Bridge",
     "Cell",
     "Diagnosis",
     "EmulatedCurve",
@@ -41,9 +45,11 @@ __all__ = [
     "PvhilError",
     "Sweep",
     "Thresholds",
+    "TraceVerdict",
     "connect",
     "read_curves",
     "read_shade",
+    "read_trace",
 ]
 
 # Searched in this order on first use, so that `pvhil --help` need not load NumPy or Amaranth.
@@ -57,6 +63,8 @@ _HOMES = (
     "host.pv_module",
     "host.readers.curves",
     "host.readers.shade",
+    "host.converters",
+    "host.readers.traces",
     "host.board",
     "host.connection",
 )

@@ -7,7 +7,6 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
-from amaranth_boards.ulx3s import ULX3S_85F_Platform
 from filelock import FileLock, Timeout
 
 from ..gateware.link.protocol import BAUD_RATE
@@ -15,7 +14,7 @@ from ..gateware.system import design_hash
 from ..gateware.top import choose_instruments, uart_divisor
 from ..models.errors import BoardError, InputError
 from ..models.module import Scene
-from .ecp5 import TrellisFlow
+from .ecp5 import TrellisFlow, Ulx3sPlatform
 from .flow import BITSTREAM, Flow
 from .resources import Usage, total
 from .shell import Standalone
@@ -111,7 +110,7 @@ def _platform(board: str, vadj: str | None) -> Any:
         return ZedBoardPlatform() if vadj is None else ZedBoardPlatform(vadj)
     if vadj is not None:
         raise InputError("only the ZedBoard has a VADJ to set")
-    return ULX3S_85F_Platform()
+    return Ulx3sPlatform()
 
 
 def _discard_results(folder: Path) -> None:

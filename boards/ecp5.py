@@ -4,6 +4,8 @@ import json
 from pathlib import Path
 from typing import Any
 
+from amaranth_boards.ulx3s import ULX3S_85F_Platform
+
 from ..models.errors import BoardError
 from .flow import BITSTREAM, Flow, Outcome
 from .resources import LFE5U_85F
@@ -11,7 +13,13 @@ from .shell import Shell, Ulx3sShell
 from .tools import Progress, Tool
 
 _DEVICE = ("--85k", "--package", "CABGA381", "--speed", "6")
+# With the default density and router, the crowded DSP rows stall the router.
+_STRATEGY = ("--placer-heap-beta", "0.6", "--router", "router2", "--seed", "1")
 _FILES = ("--json", "top.json", "--lpf", "top.lpf", "--textcfg", "top.config")
+
+
+class Ulx3sPlatform(ULX3S_85F_Platform):
+    dsp_bits = (17, 17)  # see gateware.multiplier
 
 
 class TrellisFlow(Flow):
@@ -30,7 +38,7 @@ class TrellisFlow(Flow):
         blocks = self.map("read_rtlil top.il", "synth_ecp5 -top top", "write_json top.json")
 
         # nextpnr derives the clock's constraint through the PLL, and fails if it is not met.
-        arguments = [*_DEVICE, *_FILES, "--seed", "1", "--report", "timing.json"]
+        arguments = [*_DEVICE, *_FILES, *_STRATEGY, "--report", "timing.json"]
         doing = "Placing and routing with nextpnr"
         self.nextpnr.run(arguments, self.folder / "nextpnr.log", doing, self.progress)
         report = json.loads((self.folder / "timing.json").read_text())

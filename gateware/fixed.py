@@ -154,6 +154,9 @@ class Fixed(ValueCastable):
         other = _fixed(other)
         return Fixed(self.raw * other.raw, self.fraction + other.fraction)
 
+    def __neg__(self) -> "Fixed":
+        return Fixed(-self.raw, self.fraction)
+
     def __abs__(self) -> "Fixed":
         return Fixed(abs(self.raw), self.fraction)
 

@@ -5,10 +5,8 @@ from typing import Any
 
 from amaranth.hdl import Module, Signal, Value, ValueCastable
 
-from .fixed import Fixed, Q, total
-
-# Magnitude bits that one DSP48E1 takes on its two inputs, beside a sign.
-DSP_BITS = (24, 17)
+from .fixed import Fixed
+from .multiplier import Multiplier
 
 
 class Pipeline:
@@ -23,7 +21,7 @@ class Pipeline:
         m.d.comb += [self.product.eq(pipe.product), self.done.eq(pipe.valid)]
     """
 
-    MULTIPLY_LATENCY = 2
+    MULTIPLY_LATENCY = Multiplier.LATENCY
 
     def __init__(self, m: Module, **inputs: Any) -> None:
         # The registers have a module of their own, so that they are not caught by an `m.If` in
@@ -52,16 +50,15 @@ class Pipeline:
         self._values |= {name: (self.latency, value) for name, value in values.items()}
 
     def multiply(self, **operands: tuple[Fixed, Fixed]) -> None:
-        """Exact products in two cycles: pieces that each fit one DSP, then their sum."""
-        sums = {}
+        """Advance past a multiplier for each pair."""
+        products = {}
         for name, (left, right) in operands.items():
-            pieces = [
-                registered(self._m, a * b, f"{name}_part")
-                for a, b in min(_pairs(left, right), _pairs(right, left), key=len)
-            ]
-            sums[name] = total(pieces).narrow((left * right).shape())
-        self.join(1)
-        self.stage(**sums)
+            self._m.submodules[f"{name}_multiplier"] = block = Multiplier(
+                left.shape(), right.shape()
+            )
+            self._m.d.comb += [block.left.eq(left), block.right.eq(right)]
+            products[name] = block.product
+        self.join(Multiplier.LATENCY, **products)
 
 
 def registered(m: Module, value: Any, name: str) -> Any:
@@ -79,14 +76,13 @@ def delayed(m: Module, value: Any, cycles: int, name: str) -> Any:
     return getattr(pipe, name)
 
 
-def _pairs(wide: Fixed, narrow: Fixed) -> list[tuple[Fixed, Fixed]]:
-    return [(a, b) for a in _pieces(wide, DSP_BITS[0]) for b in _pieces(narrow, DSP_BITS[1])]
-
-
-def _pieces(value: Fixed, bits: int) -> list[Fixed]:
-    """Slices that add up to `value`. Only the top one carries the sign."""
-    shape = value.shape()
-    if shape.width - shape.signed <= bits:
-        return [value]
-    rest = Q(shape.integer, shape.fraction - bits, shape.signed)(value.raw[bits:])
-    return [Fixed(value.raw[:bits], value.fraction), *_pieces(rest, bits)]
+def history(
+    m: Module, value: Any, valid: Any, depth: int, name: str, reset_less: bool = True
+) -> list[Any]:
+    """`value`, then what it was on each of the `depth` valid cycles before."""
+    taps = [value]
+    for age in range(1, depth + 1):
+        taps.append(Signal(value.shape(), name=f"{name}_{age}_ago", reset_less=reset_less))
+        with m.If(valid):
+            m.d.sync += taps[-1].eq(taps[-2])
+    return taps

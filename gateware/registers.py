@@ -34,7 +34,11 @@ class Entry:
 
     def encode(self, value: Any) -> Words:
         """The words for a value or an array of them. A struct takes a mapping of its fields."""
-        return np.atleast_1d(_encode(self.shape, value, self.name, self.unit)).astype(np.uint32)
+        return self.pack(value).astype(np.uint32)
+
+    def pack(self, value: Any) -> NDArray[np.int64]:
+        """Like `encode`, for shapes of up to 64 bits."""
+        return np.atleast_1d(_encode(self.shape, value, self.name, self.unit))
 
     def decode(self, words: Words) -> Any:
         """The inverse of `encode`, with one element for each word."""

@@ -14,6 +14,8 @@ from .emulator.core import Emulator
 from .instrument import Instrument
 from .link.core import Link
 from .link.protocol import BAUD_RATE
+from .monitors.boost import BoostMonitor
+from .monitors.bridge import BridgeMonitor
 from .panel import Panel
 from .signature import Inverter
 from .system import System
@@ -24,7 +26,8 @@ FEWEST_CYCLES_A_BIT = 8  # for a receiver that is not locked to the sender
 PANEL_PINS = ("switches", "buttons", "leds")
 
 INSTRUMENTS: dict[str, type[Instrument]] = {
-    instrument.NAME: instrument for instrument in (System, Emulator, Tracer, Detector, Inverter)
+    instrument.NAME: instrument
+    for instrument in (System, Emulator, Tracer, Detector, Inverter, BridgeMonitor, BoostMonitor)
 }
 
 

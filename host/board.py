@@ -13,11 +13,13 @@ from ..models.cell import STC_IRRADIANCE, STC_TEMPERATURE
 from ..models.curve import Curve
 from ..models.detector import Evidence, Findings, Samples, Trust
 from ..models.module import DEFAULT_POINTS, Module, Scene
+from ..models.monitors.converter import Converter
 from ..models.signature import FaultVerdict
 from ..models.sweep import Sweep, UnreliableSweepError
 from ..models.thresholds import Thresholds
 from .comparison import Comparison, compare
-from .results import BoardStatus, Diagnosis, EmulatedCurve, Peak
+from .results import BoardStatus, Diagnosis, EmulatedCurve, Peak, TraceVerdict
+from .watching import Trace, Watcher, watch
 
 _REASONS = {
     Evidence.DARK: "dark: there is almost no current",
@@ -85,6 +87,14 @@ class Board(ABC):
         pair = replace(pair, thresholds=thresholds or pair.thresholds)
         return _diagnosis(pair, self._detect(pair, profile))
 
+    def watch(self, converter: Converter, trace: Trace, name: str = "") -> TraceVerdict:
+        """Stream a recording through the monitor of a `Bridge` or a `Boost`.
+
+        `trace` maps `t` and each signal to an array, or gives such mappings one after another, as
+        `read_trace` does. `name` stands for it in errors.
+        """
+        return watch(lambda interval: self._arm(converter, interval), converter, trace, name)
+
     @abstractmethod
     def inverter(self, flags: str) -> FaultVerdict:
         """Name the failed H-bridge switch from eight residual flags, such as `"11100100"`."""
@@ -102,6 +112,9 @@ class Board(ABC):
 
     def __exit__(self, *_: object) -> None:
         self.close()
+
+    @abstractmethod
+    def _arm(self, converter: Converter, interval: float) -> Watcher: ...
 
     @abstractmethod
     def _emulate(self, scene: Scene, points: int) -> Curve: ...

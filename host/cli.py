@@ -111,17 +111,67 @@ def diagnose(
         raise typer.Exit(1)
 
 
+Columns = Annotated[
+    list[str] | None,
+    Option(
+        "--column", metavar="NAME=TITLE", help="A signal's column, as v_a=CH1. May be repeated."
+    ),
+]
+GateThreshold = Annotated[
+    float | None, Option(metavar="V", help="The gate columns are voltages, and on above this.")
+]
+CaptureFile = Annotated[
+    Path | None, Option("--out", metavar="FILE", help="Write the samples around the alarm as CSV.")
+]
+
+
 @app.command()
 def inverter(
-    flags: Annotated[str, Option(metavar="11100100", help="Eight residual flags, r1 first.")],
+    file: Annotated[Path | None, Argument(help="A recorded trace.")] = None,
+    bridge: Annotated[Path | None, Option(metavar="TOML", help="The bridge's values.")] = None,
+    flags: Annotated[
+        str | None, Option(metavar="11100100", help="In place of a trace: eight flags, r1 first.")
+    ] = None,
+    column: Columns = None,
+    gate_threshold: GateThreshold = None,
+    out: CaptureFile = None,
+    plot: Plot = None,
     json: Json = False,
     port: Port = "sim",
     baud: Baud = None,
 ) -> None:
-    """Name the failed switch of an H-bridge."""
-    from .commands import inverter, session
+    """Name the failed switch of an H-bridge, from a trace or from residual flags."""
+    for_a_trace = (file, bridge, column or None, gate_threshold, out, plot)
+    if flags is not None and all(given is None for given in for_a_trace):
+        from .commands import inverter, session
 
-    inverter.run(session.Session(port, baud, json), flags)
+        inverter.run(session.Session(port, baud, json), flags)
+    elif flags is None and file and bridge:
+        from .commands import monitor, session
+
+        request = monitor.Request(file, bridge, column or [], gate_threshold, out, plot)
+        monitor.run(session.Session(port, baud, json), monitor.Bridge, request)
+    else:
+        raise typer.BadParameter("give FILE and --bridge, or --flags alone")
+
+
+@app.command()
+def boost(
+    file: Annotated[Path, Argument(help="A recorded trace.")],
+    converter: Annotated[Path, Option(metavar="TOML", help="The converter's values.")],
+    column: Columns = None,
+    gate_threshold: GateThreshold = None,
+    out: CaptureFile = None,
+    plot: Plot = None,
+    json: Json = False,
+    port: Port = "sim",
+    baud: Baud = None,
+) -> None:
+    """Name the failed part of a boost converter, from a trace."""
+    from .commands import monitor, session
+
+    request = monitor.Request(file, converter, column or [], gate_threshold, out, plot)
+    monitor.run(session.Session(port, baud, json), monitor.Boost, request)
 
 
 @app.command()
@@ -178,7 +228,7 @@ def flash(
 
 @app.command()
 def generate(
-    core: Annotated[str, Argument(help="emulator, detector or signature-matrix.")],
+    core: Annotated[str, Argument(help="emulator, detector, signature-matrix, bridge or boost.")],
     out: Annotated[Path, Option(metavar="DIR", help="Where its files go.")],
     module: Annotated[str | None, Option(metavar="M", help=f"Bake in: {MODULE_HELP}")] = None,
     irradiance: Annotated[float | None, Option(metavar="G", help="With --module, in W/m².")] = None,
@@ -187,13 +237,19 @@ def generate(
     table: Annotated[
         Path | None, Option(metavar="CSV", help="Your own signature table: a row a fault.")
     ] = None,
+    bridge: Annotated[Path | None, Option(metavar="TOML", help="Bake in this bridge.")] = None,
+    converter: Annotated[Path | None, Option(metavar="TOML", help="Bake in this boost.")] = None,
+    sample_rate: Annotated[
+        float | None, Option(metavar="HZ", help="With --bridge or --converter.  [default: 1e6]")
+    ] = None,
     json: Json = False,
 ) -> None:
     """Write one core as Verilog, with its reference and a C header."""
     from .commands import generate
 
     options = {"module": module, "irradiance": irradiance, "temperature": temperature}
-    given = options | {"shade": shade, "table": table}
+    given = options | {"shade": shade, "table": table, "bridge": bridge}
+    given |= {"converter": converter, "sample_rate": sample_rate}
     generate.run(
         core, out, {name: value for name, value in given.items() if value is not None}, json
     )

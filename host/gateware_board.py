@@ -20,10 +20,12 @@ from ..models.curve import Curve
 from ..models.detector import SAMPLES, Evidence, Findings, Flag, Samples
 from ..models.errors import BoardError
 from ..models.module import Scene
+from ..models.monitors.converter import Converter
 from ..models.signature import H_BRIDGE, NO_FAULT, UNKNOWN_FAULT, FaultVerdict
 from .batch import Batch
 from .board import Board, Detection
 from .comparison import Comparison, Source
+from .gateware_watcher import GatewareWatcher, monitor_for
 from .link import REBUILD, Link
 from .results import BoardStatus
 
@@ -117,6 +119,10 @@ class GatewareBoard(Board):
 
     def close(self) -> None:
         self._link.close()
+
+    def _arm(self, converter: Converter, interval: float) -> GatewareWatcher:
+        kind = monitor_for(converter)
+        return GatewareWatcher(converter, interval, lambda: self._batch(kind), self._run)
 
     def _emulate(self, scene: Scene, points: int) -> Curve:
         batch = self._batch(Emulator)

@@ -1,5 +1,6 @@
 """`--port model`: the NumPy references in place of the gateware."""
 
+from collections import deque
 from dataclasses import replace
 
 import numpy as np
@@ -7,10 +8,13 @@ import numpy as np
 from ..models.curve import Curve
 from ..models.detector import Samples, detect
 from ..models.module import Scene
+from ..models.monitors.converter import CAPTURE_DEPTH, Converter, Latch, Signals
 from ..models.signature import H_BRIDGE, FaultVerdict
 from .board import Board, Detection
 from .comparison import Comparison, Source
 from .results import BoardStatus
+
+MODELLED = ("emulator", "detector", "inverter", "bridge", "boost")
 
 
 class ModelBoard(Board):
@@ -22,10 +26,13 @@ class ModelBoard(Board):
         return H_BRIDGE.match(flags)
 
     def status(self, clear: bool = False) -> BoardStatus:
-        return BoardStatus(port=self.port, instruments=("emulator", "detector", "inverter"))
+        return BoardStatus(port=self.port, instruments=MODELLED)
 
     def close(self) -> None:
         """The model holds nothing."""
+
+    def _arm(self, converter: Converter, interval: float) -> "ModelWatcher":
+        return ModelWatcher(converter, interval)
 
     def _emulate(self, scene: Scene, points: int) -> Curve:
         return scene.curve(points)
@@ -36,6 +43,31 @@ class ModelBoard(Board):
         if not profile:
             findings = replace(findings, error=np.zeros(0), change=np.zeros(0))
         return Detection(findings, measured, reference, {})
+
+
+class ModelWatcher:
+    """A monitor's model, with a capture buffer like the gateware's."""
+
+    def __init__(self, converter: Converter, interval: float) -> None:
+        self._converter, self._monitor = converter, converter.monitor(interval)
+        self._latch = Latch()
+        self._records: deque[tuple[float, ...]] = deque(maxlen=CAPTURE_DEPTH)
+
+    def feed(self, codes: Signals) -> Latch:
+        converter, latch = self._converter, self._latch
+        observations = self._monitor.observe(converter.in_units(codes))
+        for sample, seen in zip(converter.rows(codes), observations, strict=True):
+            latch.take(converter.TABLE, seen)
+            if latch.captured.stop == latch.samples:
+                self._records.append((*sample, seen.flags, *seen.residuals))
+        return replace(latch)
+
+    def capture(self, latch: Latch) -> Signals:
+        converter = self._converter
+        names = (*converter.GATES, *converter.SENSORS, "flags", *converter.RESIDUALS)
+        columns = dict(zip(names, np.array(self._records).T, strict=True))
+        units = converter.RESIDUALS.items()
+        return columns | {name: columns[name] / converter.step(unit) for name, unit in units}
 
 
 def _sampled(source: Source) -> Samples:

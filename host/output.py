@@ -3,7 +3,7 @@
 import os
 import secrets
 import shutil
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 
 from ..models.errors import InputError
@@ -24,6 +24,13 @@ def make_folder(path: Path) -> None:
         path.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise InputError(f"{path}: cannot be made a folder: {error.strerror}") from None
+
+
+def write_csv(path: Path, columns: Mapping[str, Iterable[float]]) -> None:
+    rows = (
+        ",".join(f"{value:.12g}" for value in row) for row in zip(*columns.values(), strict=True)
+    )
+    write_whole(path, "\n".join([",".join(columns), *rows, ""]).encode())
 
 
 def write_whole(path: Path, content: bytes) -> None:

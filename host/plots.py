@@ -15,9 +15,10 @@ from matplotlib.figure import Figure
 
 from ..models.arrays import Floats
 from ..models.errors import InputError
+from ..models.monitors.converter import Converter
 from .output import write_whole
-from .results import Diagnosis, EmulatedCurve
-from .wording import headline, printable, sentences
+from .results import Diagnosis, EmulatedCurve, TraceVerdict
+from .wording import converter_fault, headline, printable, sentences
 
 FORMATS = ("png", "svg", "pdf", "jpg", "jpeg")
 MOST_PANELS = 48
@@ -79,6 +80,36 @@ def plot_measured(path: Path, title: str, results: Sequence[tuple[str, Diagnosis
         figure.supxlabel("Voltage (V)")
         figure.supylabel("Current (A)")
         _save(figure, path, f"{len(results)} curves, {title}")
+
+
+def plot_capture(path: Path, title: str, converter: Converter, verdict: TraceVerdict) -> None:
+    """The capture buffer: waveforms, residuals, gates and flags, around the alarm."""
+    capture = verdict.capture
+    origin = capture["t"][0] if verdict.detection_time is None else verdict.detection_time
+    time = (capture["t"] - origin) * 1e6
+    panels = [
+        (f"{label} ({unit})", [name for name in signals if signals[name] == unit])
+        for label, signals in (("Sensors", converter.SENSORS), ("Residuals", converter.RESIDUALS))
+        for unit in "VA"
+    ]
+    logic = [*converter.GATES, *(f"r{n + 1}" for n in range(converter.TABLE.residuals))]
+    with matplotlib.rc_context(_STYLE):
+        figure = Figure(figsize=(11, 9.5), layout="constrained")
+        *analogue, digital = figure.subplots(5, sharex=True, height_ratios=[1, 1, 1, 1, 1.6])
+        for axes, (label, names) in zip(analogue, panels, strict=True):
+            for name in names:
+                axes.plot(time, capture[name], linewidth=1, label=name)
+            axes.set_ylabel(label)
+            axes.legend(loc="center left", bbox_to_anchor=(1, 0.5))
+        for row, name in enumerate(logic):
+            colour = REFERENCE if name in converter.GATES else ALARM
+            digital.fill_between(time, -row, 0.7 * capture[name] - row, step="post", color=colour)
+        digital.set_yticks(0.35 - np.arange(len(logic)), logic)
+        digital.set_xlabel(f"µs after {origin:.9g} s{', the trip' if verdict.detected else ''}")
+        for axes in (*analogue, digital) if verdict.time is not None else ():
+            axes.axvline(((verdict.time or 0) - origin) * 1e6, color="black", linestyle=":")
+        figure.supxlabel(converter_fault(verdict), color=ALARM if verdict.detected else "black")
+        _save(figure, path, title)
 
 
 def _save(figure: Figure, path: Path, title: str, diagnosis: Diagnosis | None = None) -> None:

@@ -8,6 +8,7 @@ import numpy as np
 from ..models.arrays import Floats
 from ..models.curve import Curve
 from ..models.module import Scene
+from ..models.signature import FaultVerdict
 
 
 def _empty() -> Floats:
@@ -71,6 +72,20 @@ class Diagnosis:
     def p_mp(self) -> float | None:
         """The maximum power, in watts."""
         return None if self.v_mp is None or self.i_mp is None else self.v_mp * self.i_mp
+
+
+@dataclass(frozen=True, kw_only=True)
+class TraceVerdict(FaultVerdict):
+    """A monitor's verdict on a trace. Times are the trace's own stamps, or None.
+
+    `time` is when the fault was isolated, and `detection_time` when the trip rose. `capture` holds
+    the columns of the board's capture buffer: time, signals, residuals and the flags r1, r2...
+    """
+
+    detection_time: float | None
+    samples: int
+    interval: float
+    capture: Mapping[str, Floats] = field(repr=False, compare=False)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -5,6 +5,11 @@ from .results import Diagnosis
 
 _SWITCHES = {"S1": "upper, leg a", "S2": "lower, leg a", "S3": "upper, leg b", "S4": "lower, leg b"}
 _FAILURES = {"open": "open: it does not conduct", "short": "shorted: it does not block"}
+_BOOST_PARTS = {
+    "transistor": "The transistor does not follow its gate: it is open or shorted.",
+    "inductor": "The inductor's current does not follow its voltage: its value has changed.",
+    "capacitor_or_load": "The output capacitor or the load has changed; they look alike.",
+}
 
 
 def printable(text: object) -> str:
@@ -47,11 +52,13 @@ def _hot_spot(diagnosis: Diagnosis) -> str:
     return "the curve sags from end to end, as with a dark cell in every substring"
 
 
-def switch_fault(verdict: FaultVerdict) -> str:
-    """An inverter verdict as a sentence."""
+def converter_fault(verdict: FaultVerdict) -> str:
+    """A monitor's verdict as a sentence."""
     if verdict.fault == NO_FAULT:
-        return "No residual is raised: the bridge is healthy."
+        return "No residual is raised: the converter is healthy."
     if not verdict.isolated:
-        return "A fault is detected, but no single switch has this signature."
+        return "A fault is detected, but no single part has this signature."
+    if verdict.fault in _BOOST_PARTS:
+        return _BOOST_PARTS[verdict.fault]
     switch, failure = verdict.fault.split(":")
     return f"Switch {switch} ({_SWITCHES[switch]}) is {_FAILURES[failure]}."

@@ -8,11 +8,11 @@ from amaranth.lib.wiring import In, Out
 from ...models.detector import SAMPLES, healthy_shape
 from ..fixed import choose
 from ..formats import CURRENT, VOLTAGE
-from ..pipeline import Pipeline
+from ..pipeline import Pipeline, history
 from .formats import INDEX, LIMITS, SAMPLE, SHARE
 from .normaliser import Normaliser
 from .profile import DEFICIT
-from .slope import POINT, history
+from .slope import POINT
 
 ENDS = data.StructLayout({"i_sc": CURRENT, "v_oc": VOLTAGE})
 DRAIN = 40  # cycles for the last point to pass through every rule

@@ -8,10 +8,10 @@ from amaranth.lib.wiring import In, Out
 from ...models.detector import SAMPLES, SHORTEST_PLATEAU, plateau_window
 from ..fixed import Fixed, Q, choose, larger
 from ..formats import CURRENT, POWER
-from ..pipeline import Pipeline
+from ..pipeline import Pipeline, history
 from .formats import INDEX, LIMITS, SHARE
 from .outline import PLATEAU
-from .slope import POINT, history
+from .slope import POINT
 
 SUM = Q(SHARE.integer + 8, SHARE.fraction, signed=True)
 MEAN = Q(5, 19, signed=True)

@@ -1,7 +1,5 @@
 """The curve's smoothed level and slope, and the rules that need nothing more."""
 
-from typing import Any
-
 from amaranth.hdl import Module, Signal
 from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
@@ -17,7 +15,7 @@ from ...models.detector import (
 )
 from ..fixed import Fixed, larger, smaller, total
 from ..formats import CURRENT
-from ..pipeline import Pipeline
+from ..pipeline import Pipeline, history
 from .formats import INDEX, LEVEL, LIMITS, SHARE, SLOPE
 
 # `change` is the step in I_ref − I that led to this sample. `strong`: above `corner_current`.
@@ -29,16 +27,6 @@ SMOOTHED = data.StructLayout(
 SIGNS = data.StructLayout(
     {"rise": 1, "sharp_knee": 1, "corner": 1, "strong_corner": 1, "steep_start": 1}
 )
-
-
-def history(m: Module, value: Any, valid: Signal, depth: int, name: str) -> list[Any]:
-    """`value`, then what it was on each of the `depth` valid cycles before."""
-    taps = [value]
-    for age in range(1, depth + 1):
-        taps.append(Signal(value.shape(), name=f"{name}_{age}_ago", reset_less=True))
-        with m.If(valid):
-            m.d.sync += taps[-1].eq(taps[-2])
-    return taps
 
 
 class Slope(wiring.Component):

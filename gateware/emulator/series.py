@@ -84,7 +84,7 @@ class Series(wiring.Component):
 
         group = _accumulate(m, "group", pipe.batch_voltage, pipe.valid, pipe.ends_group)
         pipe.join(1, group=group)
-        pipe.stage(clamped=larger(pipe.group, Fixed(0) - self.bypass_drop))
+        pipe.stage(clamped=larger(pipe.group, -self.bypass_drop))
         terminals = _accumulate(m, "string", pipe.clamped, pipe.valid & pipe.ends_group, pipe.last)
         pipe.join(1, terminals=terminals)
         m.d.sync += [

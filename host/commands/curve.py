@@ -5,18 +5,17 @@ from typing import Any
 
 import numpy as np
 
-from ...models.errors import InputError
 from ...models.module import Scene
 from .. import terminal
 from ..board import Board
-from ..output import check_destination, write_whole
+from ..output import write_csv
 from ..packaged import module_file, shade_file
 from ..pv_module import PVModule
 from ..readers.shade import read_shade
 from ..results import Diagnosis, EmulatedCurve
 from ..wording import printable
 from .diagnose import verdict_record
-from .session import Session, check_plot
+from .session import Session, check_outputs
 
 
 def run(
@@ -33,17 +32,12 @@ def run(
     shade = None if shade_name is None else read_shade(shade_name, module)
     scene = Scene.of(module, irradiance, temperature, shade)
     inputs = [module_file(module_name), *([] if shade_name is None else [shade_file(shade_name)])]
-    check_plot(plot, inputs)
-    if out is not None:
-        check_destination(out, inputs)
-        if plot is not None and out.resolve() == plot.resolve():
-            raise InputError(f"{out}: --out and --plot name the same file")
+    check_outputs(inputs, plot, out)
 
     with session.connect() as board:
         curve, diagnosis = examine(board, scene, points)
     if out is not None:
-        rows = (f"{v:.9g},{i:.9g}\n" for v, i in zip(curve.v, curve.i, strict=True))
-        write_whole(out, ("v,i\n" + "".join(rows)).encode())
+        write_csv(out, {"v": curve.v, "i": curve.i})
     if plot is not None:
         draw(plot, session, scene, curve, diagnosis)
     if session.json:

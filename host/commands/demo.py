@@ -13,7 +13,7 @@ from ..results import Diagnosis, EmulatedCurve
 from ..scenes import thesis_scenes
 from ..wording import headline, printable
 from . import curve, diagnose, inverter
-from .session import Session, check_plot
+from .session import Session, check_outputs
 
 SHOWN_IN_FULL = "corner"
 TRACER_POINTS, TRACER_NOISE = 120, 0.002
@@ -21,7 +21,7 @@ SIGNATURES = ("00000000", "11100100", "10010010", "11111111")
 
 
 def run(session: Session, plot: Path | None) -> None:
-    check_plot(plot)
+    check_outputs([], plot)
     scenes = thesis_scenes()
     with session.connect() as board:
         results = {

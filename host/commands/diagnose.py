@@ -21,7 +21,7 @@ from ..readers.curves import each_curve, read_curves
 from ..readers.text import naming
 from ..results import Diagnosis
 from ..wording import counted, headline, printable
-from .session import Session, check_plot
+from .session import Session, check_outputs
 
 PROGRESS_INTERVAL = 2.0  # s
 
@@ -51,7 +51,7 @@ def run(
         terminal.note("--temperature has no effect without --module")
     if module is None and reference is None and irradiance is not None:
         terminal.note("--irradiance has no effect without --module or --reference")
-    check_plot(plot, [*files, *([reference_file] if reference_file else [])])
+    check_outputs([*files, *([reference_file] if reference_file else [])], plot)
 
     tally: Counter[str] = Counter()
     diagnosed: list[tuple[str, Diagnosis]] = []  # kept only where they will be shown again

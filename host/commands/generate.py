@@ -6,12 +6,18 @@ from pathlib import Path
 from typing import Any
 
 from ...boards import generate
+from ...gateware.monitors.boost import BoostMonitor
+from ...gateware.monitors.bridge import BridgeMonitor
+from ...gateware.monitors.monitor import Monitor
+from ...gateware.registers import Write
 from ...models.cell import STC_IRRADIANCE, STC_TEMPERATURE
 from ...models.detector import Trust
-from ...models.errors import InputError
+from ...models.errors import InputError, require_range
 from ...models.module import Scene
+from ...models.monitors.converter import Converter
 from ...models.signature import H_BRIDGE, SignatureTable
 from .. import terminal
+from ..converters import Boost, Bridge
 from ..output import make_folder, write_whole
 from ..pv_module import PVModule
 from ..readers.shade import read_shade
@@ -58,11 +64,35 @@ def _signature_matrix(table: Path | None = None) -> Generated:
     return generate.signature_matrix(faults), faults
 
 
+def _bridge(bridge: Path | None = None, sample_rate: float | None = None) -> Generated:
+    return _monitor(BridgeMonitor, bridge and Bridge.load(bridge), sample_rate)
+
+
+def _boost(converter: Path | None = None, sample_rate: float | None = None) -> Generated:
+    return _monitor(BoostMonitor, converter and Boost.load(converter), sample_rate)
+
+
+def _monitor(kind: type[Monitor], converter: Converter | None, rate: float | None) -> Generated:
+    if converter is None:
+        if rate is not None:
+            raise InputError("--sample-rate can be baked in only with the converter's file")
+        return generate.instrument(kind), None
+    rate = 1e6 if rate is None else rate
+    require_range("--sample-rate", rate, 1e3, 1e8, "Hz")
+    baked = (
+        f"the thresholds for {rate:g} samples a second, from sensors that span "
+        f"±{converter.voltage_full_scale:g} V and ±{converter.current_full_scale:g} A"
+    )
+    return generate.instrument(kind, [*kind.writes(converter, 1 / rate), Write("arm")], baked), None
+
+
 # Each function's parameters are the options that its core takes.
 CORES: dict[str, Callable[..., Generated]] = {
     "emulator": _emulator,
     "detector": _detector,
     "signature-matrix": _signature_matrix,
+    "bridge": _bridge,
+    "boost": _boost,
 }
 
 
@@ -70,7 +100,7 @@ def run(core: str, out: Path, options: dict[str, Any], json: bool) -> None:
     if core not in CORES:
         raise InputError(f"there is no core {core!r}; choose from {', '.join(CORES)}")
     for option in options.keys() - signature(CORES[core]).parameters.keys():
-        raise InputError(f"--{option} does not apply to the {core}")
+        raise InputError(f"--{option.replace('_', '-')} does not apply to the {core}")
     with terminal.steps() as progress:
         progress(f"Generating the {core}")
         files, table = CORES[core](**options)

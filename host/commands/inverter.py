@@ -4,7 +4,7 @@ from dataclasses import asdict
 
 from ...models.signature import H_BRIDGE, FaultVerdict
 from .. import terminal
-from ..wording import switch_fault
+from ..wording import converter_fault
 from .session import Session
 
 
@@ -20,5 +20,5 @@ def report(session: Session, verdict: FaultVerdict) -> None:
         return
     style = "bold red" if verdict.detected else "bold green"
     terminal.out.print(
-        f"{verdict.signature} → {verdict.fault}. {switch_fault(verdict)}", style=style
+        f"{verdict.signature} → {verdict.fault}. {converter_fault(verdict)}", style=style
     )

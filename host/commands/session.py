@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
+from ...models.errors import InputError
 from .. import terminal
 from ..board import Board
 from ..connection import connect
@@ -22,10 +23,13 @@ class Session:
             return connect(self.port, baud=self.baud, instruments=instruments, progress=progress)
 
 
-def check_plot(path: Path | None, inputs: Iterable[Path] = ()) -> None:
-    """Refuse a plot that could not be written, before the work rather than after it."""
-    if path is not None:
+def check_outputs(inputs: list[Path], plot: Path | None, out: Path | None = None) -> None:
+    """Refuse files that could not be written, before the work rather than after it."""
+    for path in filter(None, (plot, out)):
+        check_destination(path, inputs)
+    if plot and out and plot.resolve() == out.resolve():
+        raise InputError(f"{out}: --out and --plot name the same file")
+    if plot:
         from ..plots import file_format
 
-        check_destination(path, inputs)
-        file_format(path)
+        file_format(plot)

@@ -45,7 +45,7 @@ def find_columns(header: Row, below: Row | None = None) -> dict[str, Column]:
     """
     found: dict[str, list[tuple[int, str, str]]] = {}
     for index, title in enumerate(header.cells):
-        name, unit = _name_and_unit(title)
+        name, unit = name_and_unit(title)
         for quantity, names in _NAMES.items():
             units = _UNITS.get(quantity, {})
             words = [word for word in name if word not in _QUALIFIERS]
@@ -66,6 +66,14 @@ def is_unit_row(row: Row, columns: dict[str, Column]) -> bool:
     return "voltage" in columns and _plain(row[columns["voltage"].index]) in _UNITS["voltage"]
 
 
+def unit_scale(unit: str, title: str) -> float:
+    """What turns a time, a voltage or a current in `unit` into SI. No unit means SI."""
+    found = re.fullmatch(r"([kmuμn]?)(?:s|secs?|seconds?|v|volts?|a|amps?|amperes?)|", _plain(unit))
+    if found is None:
+        raise InputError(f"the unit {quoted(unit)} of column {quoted(title)} is not known")
+    return {"k": 1e3, "m": 1e-3, "u": 1e-6, "μ": 1e-6, "n": 1e-9}.get(found[1], 1)
+
+
 def _column(header: Row, quantity: str, matches: list[tuple[int, str, str]]) -> Column:
     if len(matches) > 1:
         titles = " and ".join(quoted(title) for _, title, _ in matches)
@@ -80,7 +88,7 @@ def _column(header: Row, quantity: str, matches: list[tuple[int, str, str]]) -> 
     return Column(index, title, *_UNITS[quantity][unit])
 
 
-def _name_and_unit(title: str) -> tuple[list[str], str]:
+def name_and_unit(title: str) -> tuple[list[str], str]:
     """`U_raw [mV]` gives (["u", "raw"], "mv")."""
     name, unit = re.split(r"[(\[/]|$", title, maxsplit=1)
     spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", name)

@@ -42,6 +42,7 @@ class Table:
 
     rows: list[Row]
     decimal: str
+    separator: str = ","
 
     @classmethod
     def parse(cls, text: str) -> "Table":
@@ -57,7 +58,11 @@ class Table:
             )
             for mark, other in (".,", ",.")
         }
-        return cls(rows, max(votes, key=votes.__getitem__))
+        return cls(rows, max(votes, key=votes.__getitem__), separator)
+
+    def split(self, text: str) -> Iterator[Row]:
+        """More rows of the same file. Their lines count from 1."""
+        return _split(text, self.separator)
 
     def number(self, cell: str) -> float | None:
         """The cell's value, or None if it is no number."""

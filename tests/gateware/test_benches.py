@@ -11,6 +11,7 @@ from pvhil.gateware.signature import Inverter
 from pvhil.gateware.top import Top
 from pvhil.gateware.tracer import Tracer
 from pvhil.gateware.verilog import to_verilog
+from pvhil.host.gateware_watcher import MONITORS
 from pvhil.host.scenes import thesis_scenes
 from pvhil.sim.bench import run_bench
 
@@ -30,3 +31,8 @@ CORES = {
 @pytest.mark.parametrize("name", CORES)
 def test_bench(name, tmp_path):
     run_bench(to_verilog(CORES[name](), "core"), "core", f"benches.{name}", tmp_path)
+
+
+@pytest.mark.parametrize("monitor", MONITORS)
+def test_monitor_bench(monitor, tmp_path):
+    run_bench(to_verilog(monitor(), "core"), "core", "benches.monitors", tmp_path)

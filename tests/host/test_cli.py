@@ -64,7 +64,7 @@ def test_a_users_text_stays_text(command, tmp_path):
 def test_inverter(command):
     (result,) = records(command("inverter", "--flags", "11100100", "--json"))
     assert (result["fault"], result["signature"], result["time"]) == ("S1:open", "11100100", None)
-    assert "no single switch" in command("inverter", "--flags", "11100101").stdout
+    assert "no single part" in command("inverter", "--flags", "11100101").stdout
 
 
 def test_status_and_demo(command):

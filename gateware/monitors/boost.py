@@ -1,0 +1,173 @@
+"""The boost monitor. `models.monitors.boost` has the equations."""
+
+from typing import Any
+
+from amaranth.hdl import Cat, Module, Mux, Signal
+from amaranth.lib import stream
+from amaranth.lib.wiring import In, Out
+from amaranth.utils import exact_log2
+
+from ...models.monitors import boost as model
+from ...models.monitors.boost import Boost
+from ..fixed import Fixed, Q, choose
+from ..pipeline import Pipeline, history
+from ..registers import Setting, Write
+from .balance import MARGIN, STEP, Balance
+from .monitor import Monitor, Residuals, monitor_registers, sample_layout
+
+TERM = Q(14, 4, signed=True)  # a voltage or a current in an ARR, in counts
+GAIN = Q(4, 28)
+RESISTANCE = Q(1, 16)
+RATIO = "voltage counts per current count"
+
+
+def _over(value: Fixed, divisor: int) -> Fixed:
+    return value.times_power_of_two(-exact_log2(divisor))
+
+
+class BoostResiduals(Residuals):
+    """Latency: 15 cycles. Throughput: one sample a cycle."""
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        pipe = self._phases(m)
+        self._expected(pipe)
+        balances = {
+            "flux": (pipe.sample.i_l, pipe.di, pipe.di_slack, pipe.restarts),
+            "charge": (pipe.sample.v_out, pipe.dv, pipe.dv_slack, pipe.restarts),
+            "slow": (pipe.sample.v_out, pipe.dv, pipe.dv_slack, pipe.slow_restarts),
+        }
+        blocks = {name: Balance() for name in balances}
+        for name, (measured, step, slack, restart) in balances.items():
+            m.submodules[name] = block = blocks[name]
+            m.d.comb += [
+                block.valid.eq(pipe.valid),
+                block.restart.eq(restart),
+                block.measured.eq(measured),
+                block.step.eq(step),
+                block.slack.eq(slack),
+                block.margin.eq(self.margin),
+            ]
+        pipe.join(Balance.LATENCY, **{name: block.residual for name, block in blocks.items()})
+        self._decide(m, pipe, *blocks.values())
+        self.report(m, pipe, [pipe.flux, pipe.charge, pipe.slow])
+        return m
+
+    def _phases(self, m: Module) -> Pipeline:
+        """Find where phases and windows begin, and the means over each sample interval."""
+        now, valid = self.samples.payload, self.samples.valid
+        last = history(m, now, valid, 1, "sample")[-1]
+        started = history(m, valid, valid, 1, "started", reset_less=False)[-1]
+        age, phases = Signal(range(model.LONGEST_PHASE)), Signal(range(model.SLOW_PHASES))
+        new_phase = ~started | (now.gate != last.gate) | (age == model.LONGEST_PHASE - 1)
+        with m.If(valid):
+            m.d.sync += [age.eq(Mux(new_phase, 0, age + 1)), phases.eq(phases + new_phase)]
+        pipe = Pipeline(m, valid=valid, sample=now)
+        pipe.stage(
+            **{name: _over(now[name] + last[name], 2) for name in Boost.SENSORS},
+            new_phase=new_phase,
+            new_window=new_phase & (phases == 0),
+            edge=now.gate != last.gate,
+            clipped=Cat(now[name] >= self.clip for name in Boost.SENSORS).any(),
+            saturated=now.i_l >= self.clip,
+        )
+        blind = Cat(history(m, pipe.clipped, pipe.valid, 1, "clipped", reset_less=False)).any()
+        pipe.join(0, restarts=pipe.new_phase | blind, slow_restarts=pipe.new_window | blind)
+        return pipe
+
+    def _expected(self, pipe: Pipeline) -> None:
+        """How far the current and the voltage should move in one sample, with their slack."""
+        on = pipe.sample.gate
+        resistance = choose(on, self.r_closed, self.r_inductor).narrow(RESISTANCE)
+        diode = choose(pipe.edge, _over(pipe.i_l, 2), choose(on, 0, pipe.i_l))
+        pipe.join(
+            0, driving=choose(on, pipe.v_in, pipe.v_in - pipe.v_out - self.diode_drop), diode=diode
+        )
+        pipe.multiply(drop=(pipe.i_l, resistance), load=(pipe.v_out, self.conductance))
+        pipe.stage(
+            v_l=(pipe.driving - pipe.drop).saturate(TERM),
+            i_c=(pipe.diode - pipe.load).saturate(TERM),
+            load=abs(pipe.load.floor(TERM.fraction)),
+            v_floor=_over(abs(pipe.v_in + pipe.v_out), model.GAIN_SHARE) + model.OFFSET,
+            i_floor=choose(pipe.edge, _over(abs(pipe.i_l), 2), 0) + model.OFFSET,
+        )
+        assert model.LOAD_SHARE == 16 / 3
+        pipe.stage(
+            v_slack=(_over(abs(pipe.v_l), model.INDUCTOR_SHARE) + pipe.v_floor).saturate(TERM),
+            i_slack=(
+                _over(abs(pipe.i_c), model.CAPACITOR_SHARE)
+                + (_over(pipe.load, 8) + _over(pipe.load, 16) + pipe.i_floor)
+            ).saturate(TERM),
+        )
+        pipe.multiply(
+            di=(pipe.v_l, self.current_gain),
+            di_slack=(pipe.v_slack, self.current_gain),
+            dv=(pipe.i_c, self.voltage_gain),
+            dv_slack=(pipe.i_slack, self.voltage_gain),
+        )
+        steps = ("di", "di_slack", "dv", "dv_slack")
+        pipe.stage(**{name: getattr(pipe, name).saturate(STEP) for name in steps})
+
+    def _decide(self, m: Module, pipe: Pipeline, flux: Any, charge: Any, slow: Any) -> None:
+        on, least = pipe.sample.gate, _over(flux.due, model.STUCK_SHARE)
+        ignores_gate = Mux(on, flux.moved <= least, flux.moved >= least)
+        flags = Cat(flux.raised, charge.raised | slow.raised)
+        pipe.stage(flags=flags, witness=Mux(flux.raised, ignores_gate, pipe.saturated & ~on))
+
+        seen, stuck = Signal(2), Signal()
+        phases = Signal(range(model.PHASES_TO_DECIDE + 1))
+        passes = pipe.new_phase & seen.any() & (phases != model.PHASES_TO_DECIDE)
+        with m.If(pipe.valid):
+            m.d.sync += [
+                seen.eq(seen | pipe.flags),
+                phases.eq(phases + passes),
+                stuck.eq(stuck | (pipe.witness & (passes | phases.any()))),
+            ]
+        pipe.join(1)
+        waited = Mux(phases == model.PHASES_TO_DECIDE, Mux(seen[0], 0b01, 0b10), 0)
+        pipe.join(0, alarm=seen.any(), pattern=Mux(seen[0] & stuck, 0b11, waited))
+
+
+class BoostMonitor(Monitor):
+    """Name the failed part of a boost converter from its gate command and 12-bit sensors.
+
+    `samples` takes one a cycle, in counts: a sensor's value over its full scale, times 2,048.
+    `trip` rises, and `isolated` with `row`, 18 cycles after the sample that decides them. They stay
+    until `arm`. The settings that a converter needs are those that `pvhil generate` bakes in.
+    """
+
+    NAME = "boost"
+    SLOT = 6
+    CONVERTER = Boost
+    RESIDUALS = BoostResiduals
+    REGISTERS = monitor_registers(
+        Boost,
+        Setting(
+            "current_gain", "The sample interval over L.", GAIN, "current counts per voltage count"
+        ),
+        Setting("voltage_gain", "The sample interval over C.", GAIN, RATIO),
+        Setting("conductance", "The load's.", Q(4, 20), "current counts per voltage count"),
+        Setting("r_inductor", "The inductor's resistance.", RESISTANCE, RATIO),
+        Setting("r_closed", "That, and the transistor's.", RESISTANCE, RATIO),
+        Setting("diode_drop", "The diode's forward voltage.", Q(10, 4), "counts"),
+        Setting(
+            "margin", "What noise may add to a residual.", MARGIN, "counts", init=MARGIN.highest
+        ),
+    )
+
+    samples: In(stream.Signature(sample_layout(Boost), always_ready=True))
+    row: Out(REGISTERS["row"].shape)
+
+    @classmethod
+    def writes(cls, converter: Boost, interval: float) -> list[Write]:
+        ohm = converter.step("V") / converter.step("A")
+        return [
+            Write("clip", converter.clip_code),
+            Write("current_gain", interval / converter.inductance * ohm),
+            Write("voltage_gain", interval / converter.capacitance_out / ohm),
+            Write("conductance", ohm / converter.r_load),
+            Write("r_inductor", converter.r_inductor / ohm),
+            Write("r_closed", (converter.r_inductor + converter.r_on) / ohm),
+            Write("diode_drop", converter.diode_drop / converter.step("V")),
+            Write("margin", model.NOISE_MARGIN * converter.noise_counts),
+        ]

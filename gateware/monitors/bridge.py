@@ -1,0 +1,147 @@
+"""The H-bridge monitor. `models.monitors.bridge` has the equations."""
+
+from typing import Any
+
+from amaranth.hdl import Module, Mux, Signal
+from amaranth.lib import stream
+from amaranth.lib.wiring import In, Out
+from amaranth.utils import exact_log2
+
+from ...models.monitors.bridge import (
+    LEG_FLAGS,
+    LOAD_FILTER,
+    LOAD_FLAG,
+    SUPPLY_SHARE,
+    UPPER_FLAGS,
+    Bridge,
+)
+from ..fixed import Q, choose, larger
+from ..pipeline import Pipeline, history
+from ..registers import Setting, Write
+from .monitor import Monitor, Residuals, monitor_registers, run_length, sample_layout
+
+LONGEST_COUNT = 2**16 - 1  # samples of dead time or of persistence
+LIMIT = Q(13, 4)
+LOAD = Q(36, 6, signed=True)  # holds L·di/dt for a full-scale step
+RATIO = "voltage counts per current count"
+
+
+class BridgeResiduals(Residuals):
+    """Latency: 8 cycles. Throughput: one sample a cycle."""
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        sample, valid = self.samples.payload, self.samples.valid
+        off_for = {
+            f"{gate}_off": run_length(m, valid, ~sample[gate], LONGEST_COUNT, f"{gate}_off_for")
+            for gate in Bridge.GATES
+        }
+        started = history(m, valid, valid, 1, "started", reset_less=False)[-1]
+        before = history(m, sample.i_load, valid, 1, "i_load")[-1]
+        pipe = Pipeline(m, valid=valid, sample=sample)
+        pipe.stage(change=choose(started, sample.i_load - before, 0))
+        pipe.join(0, **off_for)
+
+        pairs = {"a1": "a2", "a2": "a1", "a3": "a4", "a4": "a3"}
+        conducting = {
+            gate: pipe.sample[gate] & (getattr(pipe, f"{partner}_off") > self.dead_samples)
+            for gate, partner in pairs.items()
+        }
+        pipe.join(0, **conducting)
+        pipe.multiply(
+            on_drop=(pipe.sample.i_load, self.r_on),
+            resistive=(pipe.sample.i_load, self.r_load),
+            inductive=(pipe.change, self.l_load),
+        )
+        self._residuals(m, pipe)
+        self._flags(m, pipe)
+        self.report(m, pipe, [pipe.supply, pipe.leg_a, pipe.leg_b, pipe.load])
+        return m
+
+    def _residuals(self, m: Module, pipe: Pipeline) -> None:
+        now, drop = pipe.sample, pipe.on_drop.floor(LIMIT.fraction)
+
+        def leg(upper: Any, lower: Any, voltage: Any, on_drop: Any) -> Any:
+            return choose(upper, now.v_dc - voltage - on_drop, choose(lower, voltage + on_drop, 0))
+
+        def most(upper: Any, lower: Any, current: Any) -> Any:
+            return choose(lower | (~upper & current.negative), 0, current)
+
+        pipe.stage(
+            leg_a=leg(pipe.a1, pipe.a2, now.v_a, drop),
+            leg_b=leg(pipe.a3, pipe.a4, now.v_b, -drop),
+            most=most(pipe.a1, pipe.a2, now.i_load) + most(pipe.a3, pipe.a4, -now.i_load),
+            limit=self.leg_limit
+            + larger(now.v_dc, 0).times_power_of_two(-exact_log2(SUPPLY_SHARE)),
+            unexplained=(now.v_a - now.v_b - pipe.resistive - pipe.inductive).narrow(LOAD),
+        )
+        load = Signal(LOAD)
+        step = (pipe.unexplained - load).times_power_of_two(-exact_log2(LOAD_FILTER))
+        with m.If(pipe.valid):
+            m.d.sync += load.eq((load + step).narrow(LOAD))
+        pipe.stage(
+            supply=pipe.sample.i_dc - pipe.most,
+            a_fails=pipe.leg_a > pipe.limit,
+            b_fails=pipe.leg_b > pipe.limit,
+        )
+        pipe.join(0, load=load)
+
+    def _flags(self, m: Module, pipe: Pipeline) -> None:
+        uppers = (pipe.a_fails & pipe.a1, pipe.b_fails & pipe.a3)
+        clipped = (pipe.sample.i_dc >= self.clip) & (pipe.a_fails | pipe.b_fails)
+        flags = ((pipe.supply > self.supply_limit) | clipped) ^ (uppers[0] | uppers[1])
+        for leg, fails in enumerate((pipe.a_fails, pipe.b_fails)):
+            flags |= Mux(fails, LEG_FLAGS[leg], 0) | Mux(uppers[leg], UPPER_FLAGS[leg], 0)
+        pipe.stage(switches=flags, load_size=abs(pipe.load))
+
+        same = pipe.switches == history(m, pipe.switches, pipe.valid, 1, "switches")[-1]
+        faulty_for = run_length(m, pipe.valid, pipe.switches.any(), LONGEST_COUNT, "faulty_for")
+        same_for = run_length(m, pipe.valid, same, LONGEST_COUNT, "same_for", fresh=1)
+        pipe.stage(flags=pipe.switches | Mux(pipe.load_size > self.load_limit, LOAD_FLAG, 0))
+        pattern = Mux(same_for >= self.persistence, pipe.switches, 0)
+        pipe.join(0, alarm=faulty_for >= self.persistence, pattern=pattern)
+
+
+class BridgeMonitor(Monitor):
+    """Name the failed switch of an H-bridge from its gate commands and 12-bit sensors.
+
+    `samples` takes one a cycle, in counts: a sensor's value over its full scale, times 2,048.
+    `trip` rises, and `isolated` with `row`, 11 cycles after the sample that decides them. They stay
+    until `arm`. The settings that a bridge needs are those that `pvhil generate --bridge` bakes in.
+    """
+
+    NAME = "bridge"
+    SLOT = 5
+    CONVERTER = Bridge
+    RESIDUALS = BridgeResiduals
+    REGISTERS = monitor_registers(
+        Bridge,
+        Setting("r_on", "A switch's resistance.", Q(1, 16), RATIO),
+        Setting("r_load", "The load's resistance.", Q(12, 12), RATIO),
+        Setting("l_load", "The load's inductance over the sample interval.", Q(22, 2), RATIO),
+        Setting("leg_limit", "A leg's threshold, before v_dc / 16.", LIMIT, "counts", init=64),
+        Setting("supply_limit", "The supply current's threshold.", LIMIT, "counts", init=200),
+        Setting("load_limit", "The load residual's threshold.", LIMIT, "counts", init=8000),
+        Setting("dead_samples", "The dead time.", range(LONGEST_COUNT), "samples", init=1),
+        Setting(
+            "persistence", "How long a flag must last.", range(1, LONGEST_COUNT), "samples", init=3
+        ),
+    )
+
+    samples: In(stream.Signature(sample_layout(Bridge), always_ready=True))
+    row: Out(REGISTERS["row"].shape)
+
+    @classmethod
+    def writes(cls, converter: Bridge, interval: float) -> list[Write]:
+        model, volt, ampere = converter.monitor(interval), converter.step("V"), converter.step("A")
+        return [
+            Write("clip", converter.clip_code),
+            Write("r_on", min(converter.r_on * ampere / volt, 1)),
+            Write("r_load", converter.r_load * ampere / volt),
+            Write("l_load", converter.l_load / interval * ampere / volt),
+            Write("leg_limit", model.leg_limit / volt),
+            Write("supply_limit", model.supply_limit / ampere),
+            Write("load_limit", model.load_limit / volt),
+            Write("dead_samples", model.dead_samples),
+            Write("persistence", model.persistence),
+        ]

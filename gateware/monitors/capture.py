@@ -1,0 +1,46 @@
+"""A buffer of the samples before and after an alarm."""
+
+from amaranth.hdl import Module, Signal
+from amaranth.lib import data, stream, wiring
+from amaranth.lib.memory import Memory
+from amaranth.lib.wiring import In, Out
+
+from ...models.monitors.converter import AFTER_ALARM, CAPTURE_DEPTH
+from ..bus import WORD_BITS
+from ..fixed import Q
+
+RESIDUAL = Q(14, 0, signed=True)  # counts
+RECORD = data.StructLayout(
+    {"sample": 2 * WORD_BITS, "flags": 8, "residuals": data.ArrayLayout(RESIDUAL, 4)}
+)
+RECORD_WORDS = RECORD.size // WORD_BITS
+
+
+class Capture(wiring.Component):
+    """Keep record n at place n modulo 1,024, until 512 have come with `alarm` high.
+
+    `word` answers `index`, which counts four words to a record, after one cycle.
+    """
+
+    clear: In(1)
+    records: In(stream.Signature(RECORD, always_ready=True))
+    alarm: In(1)
+    index: In(range(CAPTURE_DEPTH * RECORD_WORDS))
+    word: Out(WORD_BITS)
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        m.submodules.ring = ring = Memory(shape=RECORD.size, depth=CAPTURE_DEPTH, init=[])
+        store, fetch = ring.write_port(), ring.read_port()
+        after = Signal(range(AFTER_ALARM + 1))
+        m.d.comb += [
+            store.en.eq(self.records.valid & (after != AFTER_ALARM)),
+            store.data.eq(self.records.payload),
+            fetch.addr.eq(self.index[2:]),
+            self.word.eq(fetch.data.word_select(self.index[:2], WORD_BITS)),
+        ]
+        with m.If(self.clear):
+            m.d.sync += [store.addr.eq(0), after.eq(0)]
+        with m.Elif(store.en):
+            m.d.sync += [store.addr.eq(store.addr + 1), after.eq(after + self.alarm)]
+        return m

@@ -1,0 +1,198 @@
+"""What the monitors share: the way in for samples, the verdict, the trip and the capture."""
+
+from typing import Any, ClassVar
+
+from amaranth.hdl import Cat, Module, ResetInserter, Signal
+from amaranth.lib import data, stream, wiring
+from amaranth.lib.wiring import In, Out
+
+from ...models.monitors.converter import CAPTURE_DEPTH, SENSOR_BITS, Converter
+from ..bus import WORD_BITS
+from ..fixed import Q
+from ..instrument import Instrument
+from ..pipeline import Pipeline, registered
+from ..registers import (
+    PAGE_BITS,
+    Barrier,
+    Command,
+    Entry,
+    Flags,
+    Reading,
+    ReadWindow,
+    RegisterMap,
+    Setting,
+    Write,
+    WriteWindow,
+)
+from ..signature import SignatureMatrix
+from .capture import RECORD, RECORD_WORDS, RESIDUAL, Capture
+
+CODE = Q(SENSOR_BITS, 0, signed=True)
+DRAIN = 20  # cycles; more than any monitor's latency
+# `models.monitors.converter.Observation`.
+OBSERVATION = data.StructLayout({"record": RECORD, "alarm": 1, "pattern": 8})
+
+
+def sample_layout(converter: type[Converter]) -> data.StructLayout:
+    """The gate commands, then each sensor's code: its value over full scale, times 2,048."""
+    gates = dict.fromkeys(converter.GATES, 1)
+    return data.StructLayout(gates | dict.fromkeys(converter.SENSORS, CODE))
+
+
+def monitor_registers(converter: type[Converter], *settings: Entry) -> RegisterMap:
+    faults = converter.TABLE.faults
+    return RegisterMap(
+        Command("arm", "Forget the verdict and the trip, and count samples from 0."),
+        Barrier("wait", "Returns once the samples written so far are judged."),
+        Reading("samples", "Samples judged, modulo 2³².", WORD_BITS),
+        Reading("state", "The latched verdict.", 2, names=("detected", "isolated")),
+        Reading(
+            "row",
+            "The isolated fault, counting those of `faults` from 0.",
+            len(faults).bit_length(),
+        ),
+        Reading("pattern", "The flags that were matched, with r1 in bit 0.", 8),
+        Reading("detected_at", "The sample that raised the trip.", WORD_BITS),
+        Reading("isolated_at", "The sample that named the fault.", WORD_BITS),
+        Flags("faults", "Every verdict so far.", names=(*faults, "tripped")),
+        Setting("clip", "A code this high may be clipped.", CODE, init=CODE.highest),
+        *settings,
+        WriteWindow(
+            "trace",
+            "Samples as on the port: the low word at any even address, then the high word.",
+            WORD_BITS,
+            words=2**PAGE_BITS,
+        ),
+        ReadWindow(
+            "capture",
+            f"Sample n is at 4 × (n modulo {CAPTURE_DEPTH}): two words of sample, then 8 flags and "
+            f"{RESIDUAL.width}-bit signed residuals ({', '.join(converter.RESIDUALS)}) from bit 0.",
+            WORD_BITS,
+            words=CAPTURE_DEPTH * RECORD_WORDS,
+        ),
+    )
+
+
+class Residuals(wiring.Component):
+    """One converter's rules: an observation for each sample. `settings` are its registers."""
+
+    def __init__(self, converter: type[Converter], settings: list[Entry]) -> None:
+        ports = {entry.name: In(entry.shape) for entry in settings}
+        super().__init__(
+            {
+                "samples": In(stream.Signature(sample_layout(converter), always_ready=True)),
+                "observations": Out(stream.Signature(OBSERVATION, always_ready=True)),
+                **ports,
+            }
+        )
+
+    def report(self, m: Module, pipe: Pipeline, residuals: list[Any]) -> None:
+        """Give the pipeline's `sample`, `flags`, `alarm` and `pattern`, one cycle later."""
+        out = self.observations.payload
+        m.d.sync += [
+            self.observations.valid.eq(pipe.valid),
+            out.record.sample.eq(pipe.sample),
+            out.record.flags.eq(pipe.flags),
+            out.alarm.eq(pipe.alarm),
+            out.pattern.eq(pipe.pattern),
+        ]
+        for number, residual in enumerate(residuals):
+            m.d.sync += out.record.residuals[number].eq(residual.saturate(RESIDUAL))
+        assert pipe.latency + 4 < DRAIN
+
+
+class Monitor(Instrument):
+    """A converter's `RESIDUALS`, between the ports and registers that every monitor has."""
+
+    CONVERTER: ClassVar[type[Converter]]
+    RESIDUALS: ClassVar[type[Residuals]]
+
+    trip: Out(1)
+    isolated: Out(1)
+
+    @classmethod
+    def writes(cls, converter: Any, interval: float) -> list[Write]:
+        """The settings for `converter`, sampled every `interval` seconds."""
+        raise NotImplementedError
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        registers, table = self.add_registers(m), self.CONVERTER.TABLE
+        settings: list[Entry] = [entry for entry in self.REGISTERS if isinstance(entry, Setting)]
+        rules = self.RESIDUALS(self.CONVERTER, settings)
+        m.submodules.residuals = ResetInserter(registers.arm)(rules)
+        m.submodules.matrix = matrix = SignatureMatrix(table)
+        m.submodules.capture = capture = Capture()
+        m.d.comb += [
+            getattr(rules, entry.name).eq(getattr(registers, entry.name)) for entry in settings
+        ]
+        self._take_samples(m, registers, rules.samples)
+
+        m.d.comb += matrix.flags.eq(rules.observations.payload.pattern)
+        valid = registered(m, rules.observations.valid & ~registers.arm, "judged")
+        seen = registered(m, rules.observations.payload, "observation")
+        m.d.comb += [
+            capture.clear.eq(registers.arm),
+            capture.records.valid.eq(valid),
+            capture.records.payload.eq(seen.record),
+            capture.alarm.eq(self.trip | seen.alarm),
+            capture.index.eq(registers.capture.index),
+            registers.capture.data.eq(capture.word),
+            registers.state.eq(Cat(self.trip, self.isolated)),
+            self.row.eq(registers.row),
+        ]
+        named = [self.isolated & (registers.row == row) for row in range(len(table.rows))]
+        m.d.comb += registers.faults.eq(Cat(*named, self.trip))
+        with m.If(registers.arm):
+            latched = (
+                registers.samples,
+                registers.pattern,
+                registers.row,
+                self.trip,
+                self.isolated,
+            )
+            m.d.sync += [value.eq(0) for value in latched]
+        with m.Elif(valid):
+            m.d.sync += registers.samples.eq(registers.samples + 1)
+            with m.If(seen.alarm & ~self.trip):
+                m.d.sync += [self.trip.eq(1), registers.detected_at.eq(registers.samples)]
+            with m.If(matrix.detected & ~self.isolated):
+                m.d.sync += [
+                    self.isolated.eq(matrix.isolated),
+                    registers.row.eq(matrix.row),
+                    registers.pattern.eq(seen.pattern),
+                    registers.isolated_at.eq(registers.samples),
+                ]
+        return m
+
+    def _take_samples(self, m: Module, registers: Any, chosen: stream.Interface) -> None:
+        """The port cannot be stalled, so a sample from the bus waits for a free cycle."""
+        window, low_word = registers.trace, Signal(WORD_BITS)
+        completes = window.enable & window.index[0] & window.ready
+        m.d.comb += window.ready.eq(~self.samples.valid)
+        m.d.sync += [chosen.valid.eq(self.samples.valid | completes)]
+        with m.If(self.samples.valid):
+            m.d.sync += chosen.payload.eq(self.samples.payload)
+        with m.Else():
+            m.d.sync += chosen.payload.eq(Cat(low_word, window.data))
+        with m.If(window.enable & ~window.index[0]):
+            m.d.sync += low_word.eq(window.data)
+
+        draining = Signal(range(DRAIN + 1))
+        with m.If(completes):
+            m.d.sync += draining.eq(DRAIN)
+        with m.Elif(draining != 0):
+            m.d.sync += draining.eq(draining - 1)
+        m.d.comb += registers.wait.eq(draining == 0)
+
+
+def run_length(
+    m: Module, valid: Any, continues: Any, longest: int, name: str, fresh: int = 0
+) -> Signal:
+    """How many samples in a row `continues` has held, from `fresh`. It lags by one cycle."""
+    length = Signal(range(longest + 1), name=name)
+    with m.If(valid & ~continues):
+        m.d.sync += length.eq(fresh)
+    with m.Elif(valid & (length != longest)):
+        m.d.sync += length.eq(length + 1)
+    return length

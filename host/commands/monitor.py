@@ -1,0 +1,83 @@
+"""`pvhil inverter FILE` and `pvhil boost FILE`."""
+
+import time
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from itertools import chain, islice
+from pathlib import Path
+
+from ...models.errors import InputError
+from ...models.monitors.converter import Signals
+from .. import terminal
+from ..converters import Boost, Bridge
+from ..output import write_csv
+from ..readers.traces import TIME, read_trace
+from ..results import TraceVerdict
+from ..wording import converter_fault, printable
+from .session import Session, check_outputs
+
+__all__ = ["Boost", "Bridge", "Request", "run"]
+
+PROGRESS_INTERVAL = 2.0  # s
+
+
+@dataclass(frozen=True)
+class Request:
+    trace: Path
+    description: Path
+    columns: list[str]
+    gate_threshold: float | None
+    out: Path | None
+    plot: Path | None
+
+
+def run(session: Session, kind: type[Bridge] | type[Boost], request: Request) -> None:
+    converter = kind.load(request.description)
+    check_outputs([request.trace, request.description], request.plot, request.out)
+    pieces = read_trace(request.trace, converter, _renamed(request.columns), request.gate_threshold)
+    # Reading the header first means that a wrong column costs no build.
+    started = chain(list(islice(pieces, 1)), pieces)
+    with session.connect([kind.__name__.lower()]) as board, terminal.steps() as progress:
+        verdict = board.watch(converter, _counted(started, progress), str(request.trace))
+
+    title = f"{request.trace.name}, on {terminal.source(session.port)}"
+    if request.out:
+        write_csv(request.out, verdict.capture)
+    if request.plot:
+        from ..plots import plot_capture
+
+        plot_capture(request.plot, title, converter, verdict)
+    if session.json:
+        record = {key: value for key, value in vars(verdict).items() if key != "capture"}
+        terminal.emit(record | {"file": str(request.trace), "port": session.port})
+    else:
+        _show(title, verdict)
+
+
+def _renamed(options: list[str]) -> dict[str, str]:
+    pairs = [pair.partition("=") for option in options for pair in option.split(",")]
+    for name, _, title in pairs:
+        if not title.strip():
+            raise InputError(f"--column {name} must be NAME=TITLE, such as v_a=CH1")
+    return {name.strip(): title.strip() for name, _, title in pairs}
+
+
+def _counted(pieces: Iterator[Signals], progress: Callable[[str], None]) -> Iterator[Signals]:
+    rows, shown = 0, time.monotonic()
+    for piece in pieces:
+        yield piece
+        rows += len(piece[TIME])
+        if time.monotonic() - shown > PROGRESS_INTERVAL:
+            shown = time.monotonic()
+            progress(f"{rows:,} rows streamed")
+
+
+def _show(title: str, verdict: TraceVerdict) -> None:
+    rate = f"{1e-6 / verdict.interval:.4g} MS/s"
+    terminal.out.print(f"{printable(title)}: {verdict.samples:,} samples at {rate}", style="dim")
+    style = "bold red" if verdict.detected else "bold green"
+    terminal.out.print(f"{verdict.fault}. {converter_fault(verdict)}", style=style)
+    if verdict.detected:
+        isolated = f", and was isolated at {verdict.time:.9g} s" if verdict.isolated else ""
+        tripped = f"It tripped at {verdict.detection_time:.9g} s"
+        terminal.out.print(f"{tripped}{isolated}; signature {verdict.signature}.")

@@ -1,0 +1,123 @@
+"""Check a trace, feed it to a monitor piece by piece, and put the verdict in its own time."""
+
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from itertools import chain
+from typing import Protocol
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..models.arrays import Floats
+from ..models.errors import InputError
+from ..models.monitors.converter import CAPTURE_DEPTH, Converter, Latch, Signals
+from ..models.signature import NO_FAULT, UNKNOWN_FAULT
+from .readers.traces import ROWS_A_PIECE, TIME
+from .results import TraceVerdict
+
+Trace = Mapping[str, ArrayLike] | Iterable[Mapping[str, ArrayLike]]
+
+JITTER = 0.2  # of the sample interval; time stamps are often rounded
+SLOWEST = 1e-3  # s between samples
+
+
+class Watcher(Protocol):
+    """An armed monitor, in the gateware or in the model."""
+
+    def feed(self, codes: Signals) -> Latch: ...
+
+    def capture(self, latch: Latch) -> Signals:
+        """The samples of `latch.captured` in counts, with their residuals and `flags`."""
+
+
+def watch(
+    arm: Callable[[float], Watcher], converter: Converter, trace: Trace, origin: str
+) -> TraceVerdict:
+    """`arm` takes the sample interval. `origin` names the trace in errors."""
+    pieces = _checked(converter, trace, f"{origin}: " if origin else "")
+    first, interval = next(pieces)
+    watcher, latch = arm(interval), Latch()
+    stamps: dict[str, float] = {}
+    times, times_end = np.zeros(0), 0
+    for piece, _ in chain([(first, interval)], pieces):
+        start = latch.samples
+        latch = watcher.feed(converter.codes(piece))
+        for name in ("detected_at", "isolated_at"):
+            if name not in stamps and (sample := getattr(latch, name)) is not None:
+                stamps[name] = float(piece[TIME][sample - start])
+        # Keep the time stamps of just those samples that the capture buffer holds.
+        times = np.r_[times, piece[TIME][: latch.captured.stop - times_end]][-CAPTURE_DEPTH:]
+        times_end = latch.captured.stop
+
+    table, capture = converter.TABLE, converter.in_units(watcher.capture(latch))
+    flags = capture.pop("flags").astype(int)
+    capture |= {f"r{bit + 1}": 1.0 * (flags >> bit & 1) for bit in range(table.residuals)}
+    detected, isolated = "detected_at" in stamps, "isolated_at" in stamps
+    signature = table.unpack(latch.pattern)
+    return TraceVerdict(
+        fault=latch.fault if isolated else UNKNOWN_FAULT if detected else NO_FAULT,
+        signature=signature,
+        detected=detected,
+        isolated=isolated,
+        time=stamps.get("isolated_at"),
+        detection_time=stamps.get("detected_at"),
+        samples=latch.samples,
+        interval=interval,
+        capture={TIME: times, **capture},
+    )
+
+
+def _checked(converter: Converter, trace: Trace, place: str) -> Iterator[tuple[Signals, float]]:
+    """Pieces that the monitor can take, each with the trace's sample interval."""
+    done, interval, last_time = 0, 0.0, np.zeros(0)
+    for piece in _pieces(converter, trace):
+
+        def refuse(
+            name: str, bad: Floats, cause: str, piece: Signals = piece, done: int = done
+        ) -> None:
+            for row in np.flatnonzero(bad)[:1]:
+                value = f"{piece[name][row]:.9g}"
+                raise InputError(
+                    f"{place}column {name}, data row {done + row + 1}: {value} {cause}"
+                )
+
+        refuse(TIME, ~np.isfinite(piece[TIME]), "is no time")
+        steps = np.diff(np.r_[last_time, piece[TIME]])
+        if not interval and len(steps):
+            usual = float(np.median(steps))
+            even = steps[np.abs(steps - usual) <= JITTER * usual]
+            interval = float(even.mean()) if len(even) else usual
+        if len(steps):
+            uneven = np.r_[[False] * (not done), ~(np.abs(steps - interval) < JITTER * interval)]
+            refuse(TIME, uneven, f"is not one step of {interval:.4g} s after the row before it")
+            if interval > SLOWEST:
+                raise InputError(
+                    f"{place}column {TIME} steps by {interval:g} s, too slowly for a converter; "
+                    "if it is not in seconds, give its unit in the header, as in `t (us)`"
+                )
+        for gate in converter.GATES:
+            cause = "is not 0 or 1; for a gate voltage, give --gate-threshold"
+            refuse(gate, ~np.isin(piece[gate], (0, 1)), cause)
+        for sensor, unit in converter.SENSORS.items():
+            most = converter.full_scale(unit)
+            beyond = ~(np.abs(piece[sensor]) <= most + converter.step(unit) / 2)
+            refuse(sensor, beyond, f"is beyond the sensor's range of ±{most:g} {unit}")
+        if not interval:
+            break
+        done, last_time = done + len(piece[TIME]), piece[TIME][-1:]
+        yield piece, interval
+    if not done:
+        raise InputError(f"{place}a trace needs two rows or more, to give its sample rate")
+
+
+def _pieces(converter: Converter, trace: Trace) -> Iterator[Signals]:
+    names = (TIME, *converter.GATES, *converter.SENSORS)
+    # A pandas frame is no Mapping, but is one piece like one.
+    for given in [trace] if hasattr(trace, "keys") else trace:
+        try:
+            columns = np.array([np.asarray(given[name], dtype=float) for name in names])  # type: ignore[index]
+        except (KeyError, IndexError, TypeError, ValueError) as error:
+            raise InputError(f"a trace needs equal columns {', '.join(names)}: {error!r}") from None
+        if columns.ndim != 2:
+            raise InputError("each column of a trace must be a one-dimensional array")
+        for start in range(0, columns.shape[1], ROWS_A_PIECE):
+            yield dict(zip(names, columns[:, start : start + ROWS_A_PIECE], strict=True))

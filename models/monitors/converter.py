@@ -1,0 +1,135 @@
+"""What the converters share: their sensors, and how a verdict is latched."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import ClassVar, NamedTuple
+
+import numpy as np
+
+from ..arrays import Floats
+from ..errors import require_range
+from ..module import require_count
+from ..signature import SignatureTable
+
+SENSOR_BITS = 12
+FULL_SCALE_CODE = 2 ** (SENSOR_BITS - 1)
+CAPTURE_DEPTH = 1024  # samples kept around the first alarm
+AFTER_ALARM = CAPTURE_DEPTH // 2
+
+Signals = Mapping[str, Floats]  # columns of equal length, in SI units
+
+
+class Observation(NamedTuple):
+    """One sample's outcome.
+
+    `flags` are the residuals over their thresholds now, with r1 in bit 0. `alarm` says that a fault
+    is certain, and `pattern` is the signature to match, or 0 while the evidence is incomplete.
+    """
+
+    residuals: tuple[float, ...]
+    flags: int
+    alarm: bool
+    pattern: int
+
+
+class Monitor(ABC):
+    """Follows one converter from sample to sample."""
+
+    @abstractmethod
+    def observe(self, signals: Signals) -> Iterator[Observation]:
+        """Continue with the next samples."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Converter(ABC):
+    """A converter with sensors that span ± full scale, and have `noise` steps of RMS noise."""
+
+    GATES: ClassVar[tuple[str, ...]]
+    SENSORS: ClassVar[Mapping[str, str]]  # each one's unit, V or A
+    RESIDUALS: ClassVar[Mapping[str, str]]
+    TABLE: ClassVar[SignatureTable]
+
+    voltage_full_scale: float
+    current_full_scale: float
+    adc_bits: int = SENSOR_BITS
+    noise: float = 1.0
+
+    def __post_init__(self) -> None:
+        require_range("voltage_full_scale", self.voltage_full_scale, 1e-3, 1e6, "V")
+        require_range("current_full_scale", self.current_full_scale, 1e-3, 1e6, "A")
+        require_count("adc_bits", self.adc_bits, 8, 24)
+        require_range("noise", self.noise, 0, 2**self.adc_bits / 100, "steps")
+
+    @abstractmethod
+    def monitor(self, interval: float) -> Monitor:
+        """The model of this converter's monitor, for a sample every `interval` seconds."""
+
+    def full_scale(self, unit: str) -> float:
+        return self.voltage_full_scale if unit == "V" else self.current_full_scale
+
+    def step(self, unit: str) -> float:
+        """One count of the monitor's 12-bit input, in volts or amperes."""
+        return self.full_scale(unit) / FULL_SCALE_CODE
+
+    @property
+    def noise_counts(self) -> float:
+        """The sensors' noise in those counts. It is never taken as less than one."""
+        return max(max(self.noise, 1) * 2.0 ** (SENSOR_BITS - self.adc_bits), 1)
+
+    @property
+    def clip_code(self) -> int:
+        """The highest count that a sensor gives."""
+        return FULL_SCALE_CODE - 2 ** max(SENSOR_BITS - self.adc_bits, 0)
+
+    def codes(self, signals: Signals) -> dict[str, Floats]:
+        """The gates and sensors as the monitor's inputs."""
+        codes = {gate: signals[gate] for gate in self.GATES}
+        for sensor, unit in self.SENSORS.items():
+            nearest = np.rint(signals[sensor] / self.step(unit))
+            codes[sensor] = nearest.clip(-FULL_SCALE_CODE, FULL_SCALE_CODE - 1)
+        return codes
+
+    def in_units(self, counts: Signals) -> dict[str, Floats]:
+        """Sensors and residuals from counts to SI. Other columns pass through."""
+        units = {**self.SENSORS, **self.RESIDUALS}
+        return {
+            name: values * self.step(units[name]) if name in units else values
+            for name, values in counts.items()
+        }
+
+    def rows(self, signals: Signals) -> Iterator[tuple[float, ...]]:
+        """Each sample's gates and then its sensors."""
+        return zip(*(signals[name].tolist() for name in (*self.GATES, *self.SENSORS)), strict=True)
+
+
+@dataclass
+class Latch:
+    """The first alarm and the first isolated fault, each with the number of its sample from 0.
+
+    Until a fault is isolated, `pattern` is the last one that matched no row.
+    """
+
+    samples: int = 0
+    detected_at: int | None = None
+    isolated_at: int | None = None
+    pattern: int = 0
+    fault: str = ""
+
+    def take(self, table: SignatureTable, observation: Observation) -> None:
+        if observation.alarm and self.detected_at is None:
+            self.detected_at = self.samples
+        if observation.pattern and self.isolated_at is None:
+            self.pattern = observation.pattern
+            verdict = table.match(table.unpack(self.pattern))
+            if verdict.isolated:
+                self.isolated_at, self.fault = self.samples, verdict.fault
+        self.samples += 1
+
+    @property
+    def captured(self) -> range:
+        """The samples that the capture buffer holds."""
+        end = self.samples
+        if self.detected_at is not None:
+            end = min(end, self.detected_at + AFTER_ALARM)
+        return range(max(end - CAPTURE_DEPTH, 0), end)

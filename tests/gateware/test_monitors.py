@@ -1,0 +1,107 @@
+"""The converter monitors on the virtual board, against their targets and their NumPy twins."""
+
+import csv
+
+import numpy as np
+import pytest
+
+import pvhil
+from support.circuits import CIRCUITS, BridgeCircuit, trace
+from support.soak import boost_soak, bridge_soak
+
+CASES = [(name, fault) for name, circuit in CIRCUITS.items() for fault in circuit.faults]
+
+
+@pytest.fixture(scope="module")
+def watch():
+    with (
+        pvhil.connect("sim", instruments=["bridge"]) as bridge,
+        pvhil.connect("sim", instruments=["boost"]) as boost,
+    ):
+        yield lambda converter, signals: (
+            bridge if isinstance(converter, pvhil.Bridge) else boost
+        ).watch(converter, signals)
+
+
+def first_excited(signals, fault, injected):
+    """When an open switch is first on with forward current, or a shorted one's partner is on."""
+    number = int(fault[1])
+    forward = signals["i_load"] * (1 if number in (1, 4) else -1) > 0
+    partner = number + 1 if number % 2 else number - 1
+    shows = signals[f"a{number}"] * forward if "open" in fault else signals[f"a{partner}"]
+    return signals["t"][(shows > 0) & (signals["t"] > injected)][0]
+
+
+@pytest.mark.parametrize(("name", "fault"), CASES)
+def test_other_converters(watch, model, name, fault):
+    circuit = CIRCUITS[name]
+    for seed in range(3):
+        signals = trace(name, fault, seed)
+        verdict = watch(circuit.converter, signals)
+        twin = model.watch(circuit.converter, signals)
+        assert (verdict.fault, verdict.signature) == (twin.fault, twin.signature)
+        if fault == "none":
+            assert (verdict.fault, verdict.detected) == ("none", False)
+            continue
+        assert verdict.time == pytest.approx(twin.time, abs=1.5 * circuit.interval)
+        injected, is_bridge = circuit.injected(fault), isinstance(circuit, BridgeCircuit)
+        assert verdict.detection_time >= injected
+        parts = [part if is_bridge else part.split(":")[0] for part in fault.split("+")]
+        if len(parts) > 1:
+            assert verdict.fault in (*parts, "unknown")
+            continue
+        assert verdict.fault == parts[0]
+        if is_bridge:
+            assert verdict.time - first_excited(signals, fault, injected) <= 10e-6
+        else:
+            assert verdict.time - injected <= 3 / circuit.frequency
+
+
+@pytest.mark.parametrize(
+    ("folder", "kind", "description", "since", "within"),
+    [
+        ("hbridge-ngspice", pvhil.Bridge, "bridge.toml", "first_excited_s", 10e-6),
+        ("boost-ngspice", pvhil.Boost, "boost.toml", "injected_s", 3 / 20e3),
+    ],
+)
+def test_the_shared_traces(watch, shared, folder, kind, description, since, within):
+    folder = shared / "data" / folder
+    converter = kind.load(folder / description)
+    labels = list(csv.DictReader((folder / "labels.csv").read_text().splitlines()))
+    assert len(labels) >= 6
+    for label in labels:
+        verdict = watch(converter, pvhil.read_trace(folder / label["file"], converter))
+        assert verdict.fault == label["fault"]
+        if verdict.detected:
+            assert float(label["injected_s"]) <= verdict.detection_time <= verdict.time
+            assert verdict.time - float(label[since]) <= within
+
+
+@pytest.mark.parametrize("soak", [bridge_soak, boost_soak])
+def test_a_healthy_second_raises_no_alarm(watch, soak):
+    verdict = watch(*soak())
+    assert (verdict.fault, verdict.samples) == ("none", 1_000_000)
+
+
+@pytest.mark.parametrize(("name", "fault"), [("700V-8kHz", "S2:short"), ("24V-20kHz-dcm", "none")])
+def test_the_capture_holds_the_samples_around_the_alarm(watch, model, name, fault):
+    converter, signals = CIRCUITS[name].converter, trace(name, fault)
+    pieces = [{key: x[at : at + 700] for key, x in signals.items()} for at in range(0, 7000, 700)]
+    verdict, twin = watch(converter, pieces), model.watch(converter, signals)
+    alarm = np.searchsorted(signals["t"], verdict.detection_time or np.inf)
+    end = min(alarm + 512, len(signals["t"]))
+    assert list(verdict.capture) == list(twin.capture)
+    for column, values in signals.items():
+        assert verdict.capture[column] == pytest.approx(values[end - 1024 : end], rel=1e-12)
+    for column, unit in converter.RESIDUALS.items():
+        tolerance = 1.5 * converter.step(unit)
+        assert verdict.capture[column] == pytest.approx(twin.capture[column], abs=tolerance)
+    assert verdict.capture["r2"].any() == verdict.detected
+
+
+def test_a_shoot_through_that_was_commanded_names_no_switch(watch):
+    name = "700V-8kHz"
+    signals = trace(name, "S2:short")
+    signals["a2"] = np.maximum(signals["a2"], signals["t"] > CIRCUITS[name].injected("S2:short"))
+    verdict = watch(CIRCUITS[name].converter, signals)
+    assert (verdict.fault, verdict.detected, verdict.time) == ("unknown", True, None)
