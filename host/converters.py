@@ -12,7 +12,8 @@ from .readers.text import naming
 
 def _values(path: Path, kind: Any) -> dict[str, Any]:
     required = [field.name for field in fields(kind) if field.default is MISSING]
-    return checked(read_toml(path), {field.name: field.type for field in fields(kind)}, required)
+    kinds = {field.name: int if field.type is int else float for field in fields(kind)}
+    return checked(read_toml(path), kinds, required)
 
 
 class _Loadable:

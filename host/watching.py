@@ -7,7 +7,6 @@ from typing import Protocol
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..models.arrays import Floats
 from ..models.errors import InputError
 from ..models.monitors.converter import CAPTURE_DEPTH, Converter, Latch, Signals
 from ..models.signature import NO_FAULT, UNKNOWN_FAULT
@@ -33,12 +32,13 @@ def watch(
     arm: Callable[[float], Watcher], converter: Converter, trace: Trace, origin: str
 ) -> TraceVerdict:
     """`arm` takes the sample interval. `origin` names the trace in errors."""
-    pieces = _checked(converter, trace, f"{origin}: " if origin else "")
-    first, interval = next(pieces)
-    watcher, latch = arm(interval), Latch()
+    checker = _Checker(converter, origin)
+    pieces = checker.pieces(trace)
+    first = next(pieces)
+    watcher, latch = arm(checker.interval), Latch()
     stamps: dict[str, float] = {}
     times, times_end = np.zeros(0), 0
-    for piece, _ in chain([(first, interval)], pieces):
+    for piece in chain([first], pieces):
         start = latch.samples
         latch = watcher.feed(converter.codes(piece))
         for name in ("detected_at", "isolated_at"):
@@ -61,52 +61,65 @@ def watch(
         time=stamps.get("isolated_at"),
         detection_time=stamps.get("detected_at"),
         samples=latch.samples,
-        interval=interval,
+        interval=checker.interval,
         capture={TIME: times, **capture},
     )
 
 
-def _checked(converter: Converter, trace: Trace, place: str) -> Iterator[tuple[Signals, float]]:
-    """Pieces that the monitor can take, each with the trace's sample interval."""
-    done, interval, last_time = 0, 0.0, np.zeros(0)
-    for piece in _pieces(converter, trace):
+class _Checker:
+    """Refuses what a monitor cannot take, and learns the sample `interval` from the first piece."""
 
-        def refuse(
-            name: str, bad: Floats, cause: str, piece: Signals = piece, done: int = done
-        ) -> None:
-            for row in np.flatnonzero(bad)[:1]:
-                value = f"{piece[name][row]:.9g}"
-                raise InputError(
-                    f"{place}column {name}, data row {done + row + 1}: {value} {cause}"
-                )
+    def __init__(self, converter: Converter, origin: str) -> None:
+        self.interval = 0.0
+        self._converter, self._place = converter, f"{origin}: " if origin else ""
+        self._rows, self._last_time = 0, np.zeros(0)
 
-        refuse(TIME, ~np.isfinite(piece[TIME]), "is no time")
-        steps = np.diff(np.r_[last_time, piece[TIME]])
-        if not interval and len(steps):
+    def pieces(self, trace: Trace) -> Iterator[Signals]:
+        for piece in _pieces(self._converter, trace):
+            if self._rows + len(piece[TIME]) < 2:
+                break
+            self._check_time(piece)
+            self._check_values(piece)
+            self._rows, self._last_time = self._rows + len(piece[TIME]), piece[TIME][-1:]
+            yield piece
+        if not self._rows:
+            raise InputError(f"{self._place}a trace must begin with two rows or more, for its rate")
+
+    def _check_time(self, piece: Signals) -> None:
+        self._require(piece, TIME, np.isfinite(piece[TIME]), "is no time")
+        steps = np.diff(np.r_[self._last_time, piece[TIME]])
+        if not self._rows:
             usual = float(np.median(steps))
             even = steps[np.abs(steps - usual) <= JITTER * usual]
-            interval = float(even.mean()) if len(even) else usual
-        if len(steps):
-            uneven = np.r_[[False] * (not done), ~(np.abs(steps - interval) < JITTER * interval)]
-            refuse(TIME, uneven, f"is not one step of {interval:.4g} s after the row before it")
-            if interval > SLOWEST:
-                raise InputError(
-                    f"{place}column {TIME} steps by {interval:g} s, too slowly for a converter; "
-                    "if it is not in seconds, give its unit in the header, as in `t (us)`"
-                )
+            self.interval = float(even.mean()) if len(even) else usual
+            steps = np.r_[self.interval, steps]
+        on_time = np.abs(steps - self.interval) < JITTER * self.interval
+        on_time[0] |= not self._rows
+        self._require(
+            piece, TIME, on_time, f"is not one step of {self.interval:.4g} s after the last"
+        )
+        if self.interval > SLOWEST:
+            raise InputError(
+                f"{self._place}column {TIME} steps by {self.interval:g} s, too slowly for a "
+                "converter; if it is not in seconds, give its unit in the header, as in `t (us)`"
+            )
+
+    def _check_values(self, piece: Signals) -> None:
+        converter = self._converter
         for gate in converter.GATES:
             cause = "is not 0 or 1; for a gate voltage, give --gate-threshold"
-            refuse(gate, ~np.isin(piece[gate], (0, 1)), cause)
+            self._require(piece, gate, np.isin(piece[gate], (0, 1)), cause)
         for sensor, unit in converter.SENSORS.items():
             most = converter.full_scale(unit)
-            beyond = ~(np.abs(piece[sensor]) <= most + converter.step(unit) / 2)
-            refuse(sensor, beyond, f"is beyond the sensor's range of ±{most:g} {unit}")
-        if not interval:
-            break
-        done, last_time = done + len(piece[TIME]), piece[TIME][-1:]
-        yield piece, interval
-    if not done:
-        raise InputError(f"{place}a trace needs two rows or more, to give its sample rate")
+            inside = np.abs(piece[sensor]) <= most + converter.step(unit) / 2
+            self._require(
+                piece, sensor, inside, f"is beyond the sensor's range of ±{most:g} {unit}"
+            )
+
+    def _require(self, piece: Signals, name: str, good: ArrayLike, cause: str) -> None:
+        for row in np.flatnonzero(np.logical_not(good)):
+            place = f"{self._place}column {name}, data row {self._rows + row + 1}"
+            raise InputError(f"{place}: {piece[name][row]:.9g} {cause}")
 
 
 def _pieces(converter: Converter, trace: Trace) -> Iterator[Signals]:

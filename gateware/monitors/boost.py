@@ -3,7 +3,6 @@
 from typing import Any
 
 from amaranth.hdl import Cat, Module, Mux, Signal
-from amaranth.lib import stream
 from amaranth.lib.wiring import In, Out
 from amaranth.utils import exact_log2
 
@@ -13,7 +12,7 @@ from ..fixed import Fixed, Q, choose
 from ..pipeline import Pipeline, history
 from ..registers import Setting, Write
 from .balance import MARGIN, STEP, Balance
-from .monitor import Monitor, Residuals, monitor_registers, sample_layout
+from .monitor import Monitor, Residuals, monitor_registers, sample_port
 
 TERM = Q(14, 4, signed=True)  # a voltage or a current in an ARR, in counts
 GAIN = Q(4, 28)
@@ -155,7 +154,7 @@ class BoostMonitor(Monitor):
         ),
     )
 
-    samples: In(stream.Signature(sample_layout(Boost), always_ready=True))
+    samples: In(sample_port(Boost))
     row: Out(REGISTERS["row"].shape)
 
     @classmethod

@@ -3,7 +3,6 @@
 from typing import Any
 
 from amaranth.hdl import Module, Mux, Signal
-from amaranth.lib import stream
 from amaranth.lib.wiring import In, Out
 from amaranth.utils import exact_log2
 
@@ -18,7 +17,7 @@ from ...models.monitors.bridge import (
 from ..fixed import Q, choose, larger
 from ..pipeline import Pipeline, history
 from ..registers import Setting, Write
-from .monitor import Monitor, Residuals, monitor_registers, run_length, sample_layout
+from .monitor import Monitor, Residuals, monitor_registers, run_length, sample_port
 
 LONGEST_COUNT = 2**16 - 1  # samples of dead time or of persistence
 LIMIT = Q(13, 4)
@@ -128,7 +127,7 @@ class BridgeMonitor(Monitor):
         ),
     )
 
-    samples: In(stream.Signature(sample_layout(Bridge), always_ready=True))
+    samples: In(sample_port(Bridge))
     row: Out(REGISTERS["row"].shape)
 
     @classmethod

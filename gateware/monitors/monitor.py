@@ -39,6 +39,11 @@ def sample_layout(converter: type[Converter]) -> data.StructLayout:
     return data.StructLayout(gates | dict.fromkeys(converter.SENSORS, CODE))
 
 
+def sample_port(converter: type[Converter]) -> wiring.Signature:
+    """A stream with no `ready`: a converter cannot wait."""
+    return wiring.Signature({"valid": Out(1), "payload": Out(sample_layout(converter))})
+
+
 def monitor_registers(converter: type[Converter], *settings: Entry) -> RegisterMap:
     faults = converter.TABLE.faults
     return RegisterMap(
@@ -80,7 +85,7 @@ class Residuals(wiring.Component):
         ports = {entry.name: In(entry.shape) for entry in settings}
         super().__init__(
             {
-                "samples": In(stream.Signature(sample_layout(converter), always_ready=True)),
+                "samples": In(sample_port(converter)),
                 "observations": Out(stream.Signature(OBSERVATION, always_ready=True)),
                 **ports,
             }
@@ -165,7 +170,7 @@ class Monitor(Instrument):
                 ]
         return m
 
-    def _take_samples(self, m: Module, registers: Any, chosen: stream.Interface) -> None:
+    def _take_samples(self, m: Module, registers: Any, chosen: Any) -> None:
         """The port cannot be stalled, so a sample from the bus waits for a free cycle."""
         window, low_word = registers.trace, Signal(WORD_BITS)
         completes = window.enable & window.index[0] & window.ready

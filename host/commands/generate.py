@@ -65,11 +65,11 @@ def _signature_matrix(table: Path | None = None) -> Generated:
 
 
 def _bridge(bridge: Path | None = None, sample_rate: float | None = None) -> Generated:
-    return _monitor(BridgeMonitor, bridge and Bridge.load(bridge), sample_rate)
+    return _monitor(BridgeMonitor, Bridge.load(bridge) if bridge else None, sample_rate)
 
 
 def _boost(converter: Path | None = None, sample_rate: float | None = None) -> Generated:
-    return _monitor(BoostMonitor, converter and Boost.load(converter), sample_rate)
+    return _monitor(BoostMonitor, Boost.load(converter) if converter else None, sample_rate)
 
 
 def _monitor(kind: type[Monitor], converter: Converter | None, rate: float | None) -> Generated:

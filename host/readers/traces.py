@@ -48,7 +48,8 @@ def read_trace(
             signals = {name: values[:, n] * scales[name] for n, name in enumerate(places)}
             if gate_threshold is not None:
                 signals |= {
-                    gate: 1.0 * (signals[gate] > gate_threshold) for gate in converter.GATES
+                    gate: np.heaviside(signals[gate] - gate_threshold, 0)
+                    for gate in converter.GATES
                 }
             yield signals
 

@@ -13,7 +13,7 @@ from ..module import require_count
 from ..signature import SignatureTable
 
 SENSOR_BITS = 12
-FULL_SCALE_CODE = 2 ** (SENSOR_BITS - 1)
+FULL_SCALE_CODE = 1 << (SENSOR_BITS - 1)
 CAPTURE_DEPTH = 1024  # samples kept around the first alarm
 AFTER_ALARM = CAPTURE_DEPTH // 2
 
@@ -80,7 +80,7 @@ class Converter(ABC):
     @property
     def clip_code(self) -> int:
         """The highest count that a sensor gives."""
-        return FULL_SCALE_CODE - 2 ** max(SENSOR_BITS - self.adc_bits, 0)
+        return FULL_SCALE_CODE - (1 << max(SENSOR_BITS - self.adc_bits, 0))
 
     def codes(self, signals: Signals) -> dict[str, Floats]:
         """The gates and sensors as the monitor's inputs."""

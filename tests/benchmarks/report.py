@@ -1,8 +1,8 @@
 """`make bench`: every figure of docs/results.md that needs no synthesis, beside its target."""
 
-import resource
 import subprocess
 import sys
+import tempfile
 import time
 from pathlib import Path
 
@@ -13,7 +13,9 @@ from rich.table import Table
 import pvhil
 from pvhil.gateware.emulator.port import PORT_LATENCY
 from support import figures
+from support.circuits import CIRCUITS, BridgeCircuit, first_excited, trace
 from support.scenes import REFERENCE, THESIS, all_different, emulate, measured, thesis_scene
+from support.soak import bridge_soak
 
 SHARED = Path(__file__).parents[3] / "shared"
 
@@ -52,19 +54,47 @@ def accuracy(board, detector):
             yield f"measured: healthy flagged, {name} module", f"{flagged} of {len(sweeps)}", "≤ 1%"
 
 
-def speed(board, detector):
-    command = [Path(sys.executable).with_name("pvhil"), "curve", "--shade", "corner", "--json"]
+def monitors(board):
+    worst = {"bridge": 0.0, "boost": 0.0}
+    for name, circuit in CIRCUITS.items():
+        for fault in (fault for fault in circuit.faults[1:] if "+" not in fault):
+            signals, injected = trace(name, fault), circuit.injected(fault)
+            named = board.watch(circuit.converter, signals).time
+            if isinstance(circuit, BridgeCircuit):
+                worst["bridge"] = max(
+                    worst["bridge"], named - first_excited(signals, fault, injected)
+                )
+            else:
+                worst["boost"] = max(worst["boost"], (named - injected) * circuit.frequency)
+    yield "bridge, slowest to be named", f"{worst['bridge'] * 1e6:.1f} µs", "≤ 10 µs"
+    yield "boost, slowest to be named", f"{worst['boost']:.2f} periods", "≤ 3"
+    converter, signals = bridge_soak()
+    with tempfile.TemporaryDirectory() as folder:
+        description, file = Path(folder, "bridge.toml"), Path(folder, "trace.csv")
+        description.write_text("".join(f"{k} = {v}\n" for k, v in vars(converter).items()))
+        # The soak, and then the same second backward in time, so that its ends meet.
+        table = np.column_stack(list(signals.values()))
+        table = np.r_[table, table[::-1]]
+        table[:, 0] = np.arange(len(table)) * 1e-6
+        np.savetxt(file, table, "%.7g", ",", header=",".join(signals), comments="")
+        seconds, megabytes = run("inverter", file, "--bridge", description)
+    yield "a trace of 2 million rows", f"{megabytes:.0f} MB, {seconds:.0f} s", "≤ 500 MB"
+
+
+def run(*arguments):
+    """The command's time and peak memory. A small parent keeps this process's own out of it."""
+    script = "import resource, subprocess, sys; "
+    script += "subprocess.run(sys.argv[1:], check=True, capture_output=True); "
+    script += "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
+    command = [sys.executable, "-c", script, Path(sys.executable).with_name("pvhil"), *arguments]
     began = time.perf_counter()
-    subprocess.run(command, check=True, capture_output=True)
-    yield "pvhil curve", f"{time.perf_counter() - began:.2f} s", "≤ 3 s"
-    script = "import resource, subprocess, sys; subprocess.run(sys.argv[1:], capture_output=True); "
-    script += f"print(resource.getrusage({resource.RUSAGE_CHILDREN}).ru_maxrss)"
-    peak = int(subprocess.check_output([sys.executable, "-c", script, *command]))
-    yield (
-        "its peak memory",
-        f"{peak / (2**20 if sys.platform == 'darwin' else 2**10):.0f} MB",
-        "≤ 500",
-    )
+    peak = int(subprocess.check_output(command))
+    return time.perf_counter() - began, peak / (2**20 if sys.platform == "darwin" else 2**10)
+
+
+def speed(board, detector):
+    seconds, megabytes = run("curve", "--shade", "corner", "--json")
+    yield "pvhil curve", f"{seconds:.2f} s, {megabytes:.0f} MB", "≤ 3 s, 500 MB"
     sweeps = [measured(all_different(seed), 180, 0.001, seed) for seed in range(150)]
     for name, target, profile in (
         ("as `pvhil diagnose` does", detector, False),
@@ -91,3 +121,5 @@ if __name__ == "__main__":
         show("Cycles", cycles(board), "the thesis")
         show("Virtual board", speed(board, detector))
         show("Accuracy", accuracy(board, detector))
+    with pvhil.connect("sim", instruments=["bridge"]), pvhil.connect("sim") as board:
+        show("Converter monitors", monitors(board))

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import pvhil
-from support.circuits import CIRCUITS, BridgeCircuit, trace
+from support.circuits import CIRCUITS, BridgeCircuit, first_excited, trace
 from support.soak import boost_soak, bridge_soak
 
 CASES = [(name, fault) for name, circuit in CIRCUITS.items() for fault in circuit.faults]
@@ -21,15 +21,6 @@ def watch():
         yield lambda converter, signals: (
             bridge if isinstance(converter, pvhil.Bridge) else boost
         ).watch(converter, signals)
-
-
-def first_excited(signals, fault, injected):
-    """When an open switch is first on with forward current, or a shorted one's partner is on."""
-    number = int(fault[1])
-    forward = signals["i_load"] * (1 if number in (1, 4) else -1) > 0
-    partner = number + 1 if number % 2 else number - 1
-    shows = signals[f"a{number}"] * forward if "open" in fault else signals[f"a{partner}"]
-    return signals["t"][(shows > 0) & (signals["t"] > injected)][0]
 
 
 @pytest.mark.parametrize(("name", "fault"), CASES)

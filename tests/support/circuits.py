@@ -217,6 +217,15 @@ def sensed(converter, signals, seed):
     return result
 
 
+def first_excited(signals, fault, injected):
+    """When an open switch is first on with forward current, or a shorted one's partner is on."""
+    number = int(fault[1])
+    forward = signals["i_load"] * (1 if number in (1, 4) else -1) > 0
+    partner = number + 1 if number % 2 else number - 1
+    shows = signals[f"a{number}"] * forward if "open" in fault else signals[f"a{partner}"]
+    return signals["t"][(shows > 0) & (signals["t"] > injected)][0]
+
+
 if __name__ == "__main__":
     arrays = {}
     for name, circuit in CIRCUITS.items():
