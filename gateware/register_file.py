@@ -164,11 +164,10 @@ class RegisterFile(wiring.Component):
         """The flags as one word, then the time at which each was raised."""
         raising = getattr(self, entry.name)
         latched = Signal(len(entry.names), name=f"{entry.name}_latched")
-        kept = latched & ~Mux(acting & self._writing, self._word, 0)
-        m.d.sync += latched.eq(kept | raising)
+        m.d.sync += latched.eq(latched & ~Mux(acting & self._writing, self._word, 0) | raising)
         times = [Signal.like(self._now, name=f"{name}_time") for name in entry.names]
         for bit, time in enumerate(times):
-            with m.If(raising[bit] & ~kept[bit]):
+            with m.If(raising[bit] & ~latched[bit]):
                 m.d.sync += time.eq(self._now)
         return Cat(_widened(latched), *times)
 

@@ -7,7 +7,7 @@ from ..models.cell import STC_IRRADIANCE, STC_TEMPERATURE, require_conditions
 from ..models.curve import Curve
 from ..models.detector import Samples, Trust, healthy_shape
 from ..models.errors import InputError
-from ..models.module import Module, Scene
+from ..models.module import Module, Scene, require_module
 from ..models.sweep import CleanSweep, Sweep, UnreliableSweepError, clean
 from ..models.thresholds import Thresholds
 from .results import EmulatedCurve
@@ -15,6 +15,7 @@ from .results import EmulatedCurve
 Source = Samples | Scene  # samples from the host, or a scene for the emulator
 
 DIMMEST = 5.0  # W/m²; a pyranometer's offset is this large, so a lower reading tells nothing
+HIGHEST_CURRENT, HIGHEST_VOLTAGE = 512, 2048  # refused on every port alike
 HIGHEST_V_OC = 1.3  # of the reference's; no frost raises it further
 
 
@@ -42,6 +43,8 @@ def compare(
     """Raises `UnreliableSweepError` if `curve` cannot be resampled. See `Board.diagnose`."""
     if not isinstance(curve, Curve | Sweep) or not isinstance(reference, Curve | Sweep | None):
         raise InputError("a curve is a pvhil.Sweep(v=..., i=...), or the result of `emulate`")
+    if module is not None:
+        require_module(module)
     if reference is not None and module is not None:
         raise InputError("give a reference curve or a module, not both")
     require_conditions(irradiance or 0, temperature or 0)
@@ -59,6 +62,12 @@ def compare(
 
     healthy = None if reference is None else clean_reference(reference)
     sweep = clean(curve.v, curve.i)
+    if sweep.i_sc >= HIGHEST_CURRENT or sweep.samples.v_oc >= HIGHEST_VOLTAGE:
+        raise InputError(
+            f"{sweep.i_sc:.4g} A and {sweep.samples.v_oc:.4g} V are beyond the gateware's number "
+            f"formats ({HIGHEST_CURRENT} A, {HIGHEST_VOLTAGE} V); if they are in other units, "
+            "say so in the header, as in `I (mA)`"
+        )
     own_light, own_temperature = _weather(curve)
     light = _usable(own_light if irradiance is None else irradiance)
     source = healthy_shape()
@@ -69,6 +78,8 @@ def compare(
         source = _healthy_curve(module, light or min(implied, 1.5 * STC_IRRADIANCE), heat)
         trust = Trust.CURRENT if light else Trust.VOLTAGE
         notes = _doubts(sweep, source.v_oc)
+        if implied > 2 * (light or STC_IRRADIANCE):
+            notes.append(f"Isc would take {implied:.0f} W/m² on this module; check units and light")
     elif reference is not None and healthy is not None:
         source, trust = healthy.samples, Trust.VOLTAGE
         notes = _doubts(sweep, source.v_oc)
@@ -80,6 +91,8 @@ def compare(
                 f"Isc is {1 - sweep.i_sc / healthy.i_sc:.0%} below the reference's; without the "
                 "irradiance, soiling cannot be told from dimmer light"
             )
+    if sweep.idle_points:
+        notes.append(f"points at 0 V and 0 A are left out: {sweep.idle_points}")
     return Comparison(
         measured=sweep.samples,
         reference=source,

@@ -13,6 +13,7 @@ from ..gateware.registers import Entry, Write
 from ..models.errors import BoardError
 from ..models.monitors.converter import CAPTURE_DEPTH, Converter, Latch, Signals
 from .batch import Batch
+from .readers.text import naming
 
 MONITORS: tuple[type[Monitor], ...] = (BridgeMonitor, BoostMonitor)
 
@@ -36,7 +37,8 @@ class GatewareWatcher:
         self._sample = Entry("sample", "", sample_layout(type(converter)))
         self._sent = 0
         setup = batch()
-        setup.load(self._kind, self._kind.writes(converter, interval))
+        with naming(f"the monitor cannot scale this converter to samples {interval:g} s apart"):
+            setup.load(self._kind, self._kind.writes(converter, interval))
         setup.write(self._kind, Write("arm"))
         run(setup)
 

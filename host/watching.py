@@ -1,5 +1,6 @@
 """Check a trace, feed it to a monitor piece by piece, and put the verdict in its own time."""
 
+import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from itertools import chain
 from typing import Protocol
@@ -7,7 +8,7 @@ from typing import Protocol
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..models.errors import InputError
+from ..models.errors import InputError, InputWarning
 from ..models.monitors.converter import CAPTURE_DEPTH, Converter, Latch, Signals
 from ..models.signature import NO_FAULT, UNKNOWN_FAULT
 from .readers.traces import ROWS_A_PIECE, TIME
@@ -16,6 +17,7 @@ from .results import TraceVerdict
 Trace = Mapping[str, ArrayLike] | Iterable[Mapping[str, ArrayLike]]
 
 JITTER = 0.2  # of the sample interval; time stamps are often rounded
+FEWEST_A_PERIOD = 8  # samples; a flag must last three within one phase
 SLOWEST = 1e-3  # s between samples
 
 
@@ -70,7 +72,7 @@ class _Checker:
     """Refuses what a monitor cannot take, and learns the sample `interval` from the first piece."""
 
     def __init__(self, converter: Converter, origin: str) -> None:
-        self.interval = 0.0
+        self.interval, self._switches = 0.0, False
         self._converter, self._place = converter, f"{origin}: " if origin else ""
         self._rows, self._last_time = 0, np.zeros(0)
 
@@ -80,10 +82,14 @@ class _Checker:
                 break
             self._check_time(piece)
             self._check_values(piece)
+            self._check_switching(piece)
             self._rows, self._last_time = self._rows + len(piece[TIME]), piece[TIME][-1:]
             yield piece
         if not self._rows:
             raise InputError(f"{self._place}a trace must begin with two rows or more, for its rate")
+        if not self._switches:
+            message = f"{self._place}no gate ever switches, so most faults could not have shown"
+            warnings.warn(message, InputWarning, stacklevel=2)
 
     def _check_time(self, piece: Signals) -> None:
         self._require(piece, TIME, np.isfinite(piece[TIME]), "is no time")
@@ -115,6 +121,16 @@ class _Checker:
             self._require(
                 piece, sensor, inside, f"is beyond the sensor's range of ±{most:g} {unit}"
             )
+
+    def _check_switching(self, piece: Signals) -> None:
+        for gate in self._converter.GATES:
+            edges = np.flatnonzero(np.diff(piece[gate]))
+            self._switches |= len(edges) > 0
+            if len(edges) > 10 and (period := 2 * np.diff(edges).mean()) < FEWEST_A_PERIOD:
+                raise InputError(
+                    f"{self._place}column {gate} has {period:.1f} samples to a switching period, "
+                    f"but a verdict needs {FEWEST_A_PERIOD} or more; record at a higher rate"
+                )
 
     def _require(self, piece: Signals, name: str, good: ArrayLike, cause: str) -> None:
         for row in np.flatnonzero(np.logical_not(good)):

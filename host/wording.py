@@ -56,6 +56,8 @@ def converter_fault(verdict: FaultVerdict) -> str:
     """A monitor's verdict as a sentence."""
     if verdict.fault == NO_FAULT:
         return "No residual is raised: the converter is healthy."
+    if "1" not in verdict.signature:
+        return "A fault is detected, but the trace ends before its flags have settled."
     if not verdict.isolated:
         return "A fault is detected, but no single part has this signature."
     if verdict.fault in _BOOST_PARTS:

@@ -79,6 +79,7 @@ class Scene:
         shade: ArrayLike | None = None,
     ) -> "Scene":
         """Check the conditions and the grid. No grid means no shade."""
+        require_module(module)
         require_conditions(irradiance, temperature)
         return cls(module, float(irradiance), float(temperature), shade_grid(module, shade))
 
@@ -163,6 +164,11 @@ class Scene:
             i_mp = float(i[best])
             i = np.linspace(i[max(best - 1, 0)], i[min(best + 1, len(i) - 1)], 33)
         return max(float(self.voltage(i_mp)), 0), i_mp
+
+
+def require_module(module: object) -> None:
+    if not isinstance(module, Module):
+        raise InputError(f"{module!r} is no module; PVModule.load takes a name or a file")
 
 
 def shade_grid(module: Module, shade: ArrayLike | None) -> Floats:

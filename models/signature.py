@@ -3,6 +3,7 @@
 One `SignatureTable` yields the software match, the gateware and the host's names.
 """
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 
@@ -52,9 +53,11 @@ class SignatureTable:
 
     def pack(self, signature: str) -> int:
         """The flags as an integer, with r1 in bit 0."""
-        if not signature or len(signature) != self.residuals or set(signature) - {"0", "1"}:
+        if not isinstance(signature, str) or not re.fullmatch(
+            f"[01]{{{self.residuals or 1}}}", signature
+        ):
             raise InputError(
-                f"the flags {signature!r} must be {self.residuals} digits, each 0 or 1, r1 first"
+                f"the flags {signature!r} must be text: {self.residuals} digits, each 0 or 1"
             )
         return int(signature[::-1], 2)
 

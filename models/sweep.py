@@ -42,6 +42,7 @@ class CleanSweep:
     i_mp: float
     noise: float
     points: int
+    idle_points: int
     extrapolated: tuple[str, ...]
 
     @property
@@ -53,7 +54,7 @@ def clean(voltage: ArrayLike, current: ArrayLike) -> CleanSweep:
     """Accept points in any order and either sign of current, or say why they cannot be used."""
     from scipy.interpolate import PchipInterpolator
 
-    v, i = _ordered(voltage, current)
+    v, i, idle = _ordered(voltage, current)
     rough_i_sc = float(np.median(i[: max(3, len(i) // 20)]))
     if rough_i_sc < 0:
         i, rough_i_sc = -i, -rough_i_sc
@@ -88,12 +89,16 @@ def clean(voltage: ArrayLike, current: ArrayLike) -> CleanSweep:
         i_mp=float(through(v_mp)),
         noise=scatter / i_sc / float(np.sqrt(np.median(counts))),
         points=len(counts),
+        idle_points=idle,
         extrapolated=tuple(end for end, was_missed in missed.items() if was_missed),
     )
 
 
-def _ordered(voltage: ArrayLike, current: ArrayLike) -> tuple[Floats, Floats]:
-    """The points at or above 0 V by rising voltage, with repeated voltages averaged."""
+def _ordered(voltage: ArrayLike, current: ArrayLike) -> tuple[Floats, Floats, int]:
+    """The points at or above 0 V by rising voltage, with repeated voltages averaged.
+
+    Points at the origin are padding, or a tracer at rest. They are left out, and counted.
+    """
     try:
         v, i = np.asarray(voltage, dtype=float), np.asarray(current, dtype=float)
     except (TypeError, ValueError) as error:
@@ -104,9 +109,12 @@ def _ordered(voltage: ArrayLike, current: ArrayLike) -> tuple[Floats, Floats]:
         raise InputError(f"point {point + 1} ({v[point]:g} V, {i[point]:g} A) is no measurement")
     if len(v) >= FEWEST_POINTS and not (v.any() and i.any()):
         raise UnreliableSweepError("dark: there is no voltage or no current")
-    levels, slot = np.unique(v[v >= 0], return_inverse=True)
+    _require_points(len(v))
+    idle = (abs(v) <= END_MARGIN * abs(v).max()) & (abs(i) <= END_MARGIN * np.median(abs(i)))
+    kept = (v >= 0) & ~idle
+    levels, slot = np.unique(v[kept], return_inverse=True)
     _require_points(len(levels))
-    return levels, np.bincount(slot, i[v >= 0]) / np.bincount(slot)
+    return levels, np.bincount(slot, i[kept]) / np.bincount(slot), int(idle.sum())
 
 
 def _require_points(count: int) -> None:
@@ -131,7 +139,9 @@ def _scatter(v: Floats, i: Floats) -> float:
 
 def _open_circuit(v: Floats, i: Floats, i_sc: float, scatter: float) -> tuple[float, bool]:
     """Voc, and whether the sweep stopped short of it."""
-    last = int(np.flatnonzero(i > max(4 * scatter, 0.002 * i_sc))[-1])
+    # A current sensor's offset can keep a sweep that idles at Voc just above zero.
+    offset = i[-3:].min() if i[-3:].max() <= END_MARGIN * i_sc else 0
+    last = int(np.flatnonzero(i > max(4 * scatter, 0.002 * i_sc, 1.5 * offset))[-1])
     if last + 1 < len(v):
         reach = i[last] / (i[last] - i[last + 1])
         return float(v[last] + min(reach, 2) * (v[last + 1] - v[last])), False

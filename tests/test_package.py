@@ -71,3 +71,18 @@ def test_the_wheel_holds_the_tree_and_runs_the_demo_anywhere(tmp_path):
         text=True,
     )
     assert done.stdout.startswith(str(site)) and "S1:open" in done.stdout, done.stderr
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda board: board.emulate("tenesol-te2200-250"),
+        lambda board: board.emulate(pvhil.PVModule.load("reference-module"), irradiance=None),
+        lambda board: board.diagnose(([0, 1], [1, 0])),
+        lambda board: board.diagnose(pvhil.Sweep(v=[0], i=[1]), module="reference-module"),
+        lambda board: board.inverter(11100100),
+    ],
+)
+def test_an_argument_of_the_wrong_kind_is_an_input_error(model, call):
+    with pytest.raises(pvhil.InputError):
+        call(model)

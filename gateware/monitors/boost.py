@@ -59,19 +59,25 @@ class BoostResiduals(Residuals):
         started = history(m, valid, valid, 1, "started", reset_less=False)[-1]
         age, phases = Signal(range(model.LONGEST_PHASE)), Signal(range(model.SLOW_PHASES))
         new_phase = ~started | (now.gate != last.gate) | (age == model.LONGEST_PHASE - 1)
+        last_age, blanking = Signal.like(age), Signal.like(age)
         with m.If(valid):
-            m.d.sync += [age.eq(Mux(new_phase, 0, age + 1)), phases.eq(phases + new_phase)]
+            m.d.sync += age.eq(Mux(new_phase, 0, age + 1))
+        with m.If(valid & new_phase):
+            shorter = Mux(age < last_age, age, last_age)
+            m.d.sync += [phases.eq(phases + 1), last_age.eq(age)]
+            m.d.sync += blanking.eq(shorter >> exact_log2(model.BLANKED_SHARE))
         pipe = Pipeline(m, valid=valid, sample=now)
         pipe.stage(
             **{name: _over(now[name] + last[name], 2) for name in Boost.SENSORS},
             new_phase=new_phase,
-            new_window=new_phase & (phases == 0),
             edge=now.gate != last.gate,
             clipped=Cat(now[name] >= self.clip for name in Boost.SENSORS).any(),
             saturated=now.i_l >= self.clip,
         )
         blind = Cat(history(m, pipe.clipped, pipe.valid, 1, "clipped", reset_less=False)).any()
-        pipe.join(0, restarts=pipe.new_phase | blind, slow_restarts=pipe.new_window | blind)
+        settling = age <= blanking
+        new_window = settling & (phases == 1)
+        pipe.join(0, settling=settling, restarts=settling | blind, slow_restarts=new_window | blind)
         return pipe
 
     def _expected(self, pipe: Pipeline) -> None:
@@ -110,7 +116,7 @@ class BoostResiduals(Residuals):
     def _decide(self, m: Module, pipe: Pipeline, flux: Any, charge: Any, slow: Any) -> None:
         on, least = pipe.sample.gate, _over(flux.due, model.STUCK_SHARE)
         ignores_gate = Mux(on, flux.moved <= least, flux.moved >= least)
-        flags = Cat(flux.raised, charge.raised | slow.raised)
+        flags = Cat(flux.raised, charge.raised | (slow.raised & ~pipe.settling))
         pipe.stage(flags=flags, witness=Mux(flux.raised, ignores_gate, pipe.saturated & ~on))
 
         seen, stuck = Signal(2), Signal()

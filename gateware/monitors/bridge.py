@@ -22,6 +22,7 @@ from .monitor import Monitor, Residuals, monitor_registers, run_length, sample_p
 LONGEST_COUNT = 2**16 - 1  # samples of dead time or of persistence
 LIMIT = Q(13, 4)
 LOAD = Q(36, 6, signed=True)  # holds L·di/dt for a full-scale step
+LOAD_RESISTANCE, LOAD_INDUCTANCE = Q(12, 12), Q(22, 2)
 RATIO = "voltage counts per current count"
 
 
@@ -116,8 +117,10 @@ class BridgeMonitor(Monitor):
     REGISTERS = monitor_registers(
         Bridge,
         Setting("r_on", "A switch's resistance.", Q(1, 16), RATIO),
-        Setting("r_load", "The load's resistance.", Q(12, 12), RATIO),
-        Setting("l_load", "The load's inductance over the sample interval.", Q(22, 2), RATIO),
+        Setting("r_load", "The load's resistance.", LOAD_RESISTANCE, RATIO),
+        Setting(
+            "l_load", "The load's inductance over the sample interval.", LOAD_INDUCTANCE, RATIO
+        ),
         Setting("leg_limit", "A leg's threshold, before v_dc / 16.", LIMIT, "counts", init=64),
         Setting("supply_limit", "The supply current's threshold.", LIMIT, "counts", init=200),
         Setting("load_limit", "The load residual's threshold.", LIMIT, "counts", init=8000),
@@ -136,8 +139,11 @@ class BridgeMonitor(Monitor):
         return [
             Write("clip", converter.clip_code),
             Write("r_on", min(converter.r_on * ampere / volt, 1)),
-            Write("r_load", converter.r_load * ampere / volt),
-            Write("l_load", converter.l_load / interval * ampere / volt),
+            # These two serve r8 alone, so an open or a huge load need not be refused.
+            Write("r_load", min(converter.r_load * ampere / volt, LOAD_RESISTANCE.highest)),
+            Write(
+                "l_load", min(converter.l_load / interval * ampere / volt, LOAD_INDUCTANCE.highest)
+            ),
             Write("leg_limit", model.leg_limit / volt),
             Write("supply_limit", model.supply_limit / ampere),
             Write("load_limit", model.load_limit / volt),

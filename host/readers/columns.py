@@ -22,9 +22,26 @@ _QUALIFIERS = set(
 # Each unit's (scale, offset) to SI and °C.
 _UNITS: dict[str, dict[str, tuple[float, float]]] = {
     "voltage": {"v": (1, 0), "volt": (1, 0), "volts": (1, 0), "mv": (1e-3, 0), "kv": (1e3, 0)},
-    "current": {"a": (1, 0), "amps": (1, 0), "ma": (1e-3, 0), "ua": (1e-6, 0), "μa": (1e-6, 0)},
+    "current": {
+        "a": (1, 0),
+        "amps": (1, 0),
+        "ma": (1e-3, 0),
+        "ua": (1e-6, 0),
+        "na": (1e-9, 0),
+        "amp": (1, 0),
+        "ampere": (1, 0),
+        "amperes": (1, 0),
+        "μa": (1e-6, 0),
+    },
     "irradiance": {"wm2": (1, 0), "kwm2": (1e3, 0), "suns": (1e3, 0)},
-    "temperature": {"c": (1, 0), "degc": (1, 0), "k": (1, -273.15), "f": (5 / 9, -160 / 9)},
+    "temperature": {
+        "c": (1, 0),
+        "degc": (1, 0),
+        "celsius": (1, 0),
+        "kelvin": (1, -273.15),
+        "k": (1, -273.15),
+        "f": (5 / 9, -160 / 9),
+    },
 }
 
 
@@ -43,6 +60,8 @@ def find_columns(header: Row, below: Row | None = None) -> dict[str, Column]:
 
     The row `below` may hold the units.
     """
+    has_volts = below is not None and any(_plain(c) in _UNITS["voltage"] for c in below.cells)
+    units_below = below if has_volts else None
     found: dict[str, list[tuple[int, str, str]]] = {}
     for index, title in enumerate(header.cells):
         name, unit = name_and_unit(title)
@@ -52,8 +71,8 @@ def find_columns(header: Row, below: Row | None = None) -> dict[str, Column]:
             own_unit = unit
             if not unit and len(words) > 1 and words[-1] in units:
                 own_unit = words.pop()
-            if not own_unit and below is not None and _plain(below[index]) in units:
-                own_unit = _plain(below[index])
+            if not own_unit and units_below is not None:
+                own_unit = _plain(units_below[index])
             if words and all(word in names.split() for word in words):
                 found.setdefault(quantity, []).append((index, title, own_unit))
     if "points" not in found and not {"voltage", "current"} <= set(found):

@@ -73,8 +73,8 @@ def _group(table: Table, columns: Columns, rows: list[Row], path: Path) -> dict[
     else:
         numeric = [table.number(row[columns["voltage"].index]) is not None for row in rows]
         end = len(rows) - numeric[::-1].index(True) if any(numeric) else len(rows)
-        # A last row with a current but a damaged voltage is data, not a footer.
-        while end < len(rows) and table.number(rows[end][columns["current"].index]) is not None:
+        # A last row whose voltage begins like a number is data, not a footer.
+        while end < len(rows) and re.match(r"[-+.,]?\d", rows[end][columns["voltage"].index]):
             end += 1
         if end < len(rows):
             _note(path, f"the text from line {rows[end].line} on is not read")

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from ...models.arrays import Floats
-from ...models.errors import InputError
+from ...models.errors import InputError, require_range
 from ...models.monitors.converter import Converter
 from .columns import name_and_unit, unit_scale
 from .table import Row, Table, quoted
@@ -36,6 +36,8 @@ def read_trace(
     units = {TIME: "s", **dict.fromkeys(converter.GATES, "V"), **converter.SENSORS}
     for name in sorted(set(columns or {}) - set(units)):
         raise InputError(f"no signal is called {name!r}; they are {', '.join(units)}")
+    if gate_threshold is not None:
+        require_range("the gate threshold", gate_threshold, -1e3, 1e3, "V")
     with naming(os.fspath(path)), text_lines(Path(path)) as lines:
         head = list(islice(lines, HEAD_LINES))
         table = Table.parse("".join(head))
@@ -71,10 +73,12 @@ def _header(
             f"Name the right one with --column {missing[0]}=TITLE"
         )
     has_units = bool(below.cells) and all(table.number(cell) is None for cell in below.cells)
-    scales = {}
+    scales: dict[str, float] = {}
     for name, found in places.items():
         if len(found) > 1:
             raise InputError(f"row {header.line} has {len(found)} columns for {name}; keep one")
+        if twin := next((other for other in scales if places[other] == found), None):
+            raise InputError(f"column {quoted(header[found[0]])} cannot be both {twin} and {name}")
         unit = name_and_unit(header[found[0]])[1] or (below[found[0]] if has_units else "")
         # A current probe's output is labelled in volts, so only the unit's prefix is read.
         scales[name] = unit_scale(unit, header[found[0]])

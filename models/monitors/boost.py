@@ -21,6 +21,7 @@ TABLE_3_4 = SignatureTable({"transistor": "11", "inductor": "10", "capacitor_or_
 
 NOISE_MARGIN = 7  # standard deviations of one sample; a residual holds two, and must last two
 LONGEST_PHASE = 4096  # samples, after which a phase is cut in two
+BLANKED_SHARE = 8  # of the shorter phase: after an edge, for the switch's delay and its ringing
 SLOW_PHASES = 4  # ARR2 is also integrated over this many, for a ripple that is lost in noise
 PHASES_TO_DECIDE = 3  # the rest of the alarm's own phase, then a whole one of each kind
 # What may be off, as divisors: they are shifts in the gateware.
@@ -97,6 +98,7 @@ class BoostMonitor(Monitor):
         self._last: tuple[float, ...] | None = None
         self._was_clipped = False
         self._age = self._phases = self._phases_since_alarm = self._seen = 0
+        self._last_age = self._blanking = 0
         self._stuck = False
 
     def observe(self, signals: Signals) -> Iterator[Observation]:
@@ -106,17 +108,21 @@ class BoostMonitor(Monitor):
             on, v_in, i, v_out = sample
             last, self._last = self._last, sample
             new_phase = last is None or on != last[0] or self._age == LONGEST_PHASE - 1
+            if new_phase:
+                self._blanking = min(self._age, self._last_age) // BLANKED_SHARE
+                self._last_age = self._age
             self._age = 0 if new_phase else self._age + 1
+            settling = self._age <= self._blanking
             self._phases += new_phase
             clipped = i > ampere_clip or max(v_in, v_out) > volt_clip
             blind, self._was_clipped = clipped or self._was_clipped, clipped
 
             current, voltage = self._expected(sample, last or sample)
-            arr1, r1 = self._flux.advance(i, *current, new_phase or blind)
-            arr2, fast = self._charge.advance(v_out, *voltage, new_phase or blind)
-            new_window = new_phase and self._phases % SLOW_PHASES == 1
+            arr1, r1 = self._flux.advance(i, *current, settling or blind)
+            arr2, fast = self._charge.advance(v_out, *voltage, settling or blind)
+            new_window = settling and self._phases % SLOW_PHASES == 1
             arr2_slow, slow = self._slow.advance(v_out, *voltage, new_window or blind)
-            flags = r1 | (fast or slow) << 1
+            flags = r1 | (fast or (slow and not settling)) << 1
 
             # The phase of the alarm may hold the fault's own jump, so it is no witness to this.
             self._phases_since_alarm += new_phase and self._seen != 0

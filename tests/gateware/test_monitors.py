@@ -96,3 +96,16 @@ def test_a_shoot_through_that_was_commanded_names_no_switch(watch):
     signals["a2"] = np.maximum(signals["a2"], signals["t"] > CIRCUITS[name].injected("S2:short"))
     verdict = watch(CIRCUITS[name].converter, signals)
     assert (verdict.fault, verdict.detected, verdict.time) == ("unknown", True, None)
+
+
+@pytest.mark.parametrize("disturbance", ["ringing", "delay"])
+def test_what_happens_at_a_boost_edge_is_no_fault(watch, disturbance):
+    name = "24V-20kHz-dcm"
+    signals = {key: values[-600:] for key, values in trace(name, "none").items()}
+    if disturbance == "delay":
+        signals["gate"][100:-1] = signals["gate"][101:]
+    else:
+        edges = np.flatnonzero(np.diff(signals["gate"]))[3:] + 1
+        signals["v_out"][edges] += 2
+        signals["i_l"][edges] += 1
+    assert watch(CIRCUITS[name].converter, signals).fault == "none"

@@ -58,6 +58,7 @@ def test_a_curve_however_it_was_saved(saved, content):
     [
         (PLAIN[4:], "no header"),
         (PLAIN + "5,NaN\n", "1 points with a missing value"),
+        (PLAIN + "Isc,8.5\n", "from line 5 on"),
         (PLAIN + "End of sweep\n", "from line 5 on"),
     ],
 )
@@ -84,6 +85,7 @@ def test_many_curves_with_their_weather(saved):
         ("V,I\n0,8\n1,8.x\n2,0\n", r"line 3, column I: '8.x' is not a number"),
         ("V,I\n0,8\n1,8\n2x,0\n", r"line 4, column V"),
         ("V,U,I\n0,0,8\n", "'V' and 'U' could each be the voltage"),
+        ("Voltage,Current\nV,pA\n0,8\n", "unit of 'Current'"),
         ("V,I (mA/cm2)\n0,8\n", "unit of 'I .*' is not one of current"),
     ],
 )

@@ -110,3 +110,14 @@ def test_a_converter_can_be_baked_in(command, files, tmp_path, core, option, nam
     command("generate", core, option, "c.toml", "--sample-rate", "2e6", "--out", "o")
     assert "2e+06 samples a second" in (tmp_path / f"o/pvhil_{core}.md").read_text(encoding="utf-8")
     assert ".player" in (tmp_path / f"o/pvhil_{core}.v").read_text()
+
+
+def test_a_trace_that_cannot_show_a_fault_is_not_called_healthy_in_silence(model, files):
+    converter, signals = CIRCUITS[BOOST].converter, trace(BOOST, "transistor:short")
+    with pytest.raises(pvhil.InputError, match="samples to a switching period"):
+        model.watch(converter, {key: values[::5] for key, values in signals.items()})
+    path = files(BOOST, as_text(signals))
+    with pytest.warns(pvhil.InputWarning, match="no gate ever switches"):
+        model.watch(converter, pvhil.read_trace(path, converter, gate_threshold=2.5))
+    with pytest.raises(pvhil.InputError, match="cannot be both v_in and v_out"):
+        model.watch(converter, pvhil.read_trace(path, converter, {"v_in": "v_out"}))

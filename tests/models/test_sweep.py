@@ -18,6 +18,11 @@ MANGLERS = {
     "before 0 V": lambda v, i: (np.r_[-1.5, -1, v], np.r_[i[0] + 2, i[0], i]),
     "last point steps back": lambda v, i: (np.r_[v, v[-1] - 0.02], np.r_[i, 0]),
     "idle at zero current": lambda v, i: (np.r_[v, v[-1] + np.arange(1, 9)], np.r_[i, [0.002] * 8]),
+    "offset at Voc": lambda v, i: (
+        np.r_[v[:-1], v[-1] + np.arange(3) / 100],
+        np.r_[i[:-1], [0.03] * 3],
+    ),
+    "padded with zeros": lambda v, i: (np.r_[0, v, 0, 0.001], np.r_[0, i, 0, 0]),
     "gap after 0.5 V": lambda v, i: (v[(v < 0.5) | (v > 17)], i[(v < 0.5) | (v > 17)]),
     "every fifth point": lambda v, i: (v[::-5], i[::-5]),
 }
