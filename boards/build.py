@@ -66,7 +66,7 @@ def build(
 ) -> BuildReport:
     """Build in `folder`, with `scenes` on the buttons. A failed build leaves no bitstream."""
     require_board(board)
-    chosen = choose_instruments(instruments)
+    chosen = choose_instruments(FLOWS[board].INSTRUMENTS if instruments is None else instruments)
     uart_divisor(FLOWS[board].SHELL.CLOCK, baud)
     platform = _platform(board, vadj)
     try:
@@ -89,15 +89,18 @@ def build(
     return report
 
 
-def load(board: str, bitstream: Path, progress: Progress) -> None:
-    """Load `bitstream` into the FPGA, until its power goes, with openFPGALoader."""
-    require_board(board)
+def find_loader() -> Tool:
     loader = Tool.on_path("openFPGALoader")
     if loader is None:
         raise BoardError(
             "openFPGALoader was not found on PATH: `sudo apt install openfpgaloader`, or "
             "`brew install openfpgaloader`"
         )
+    return loader
+
+
+def load(loader: Tool, board: str, bitstream: Path, progress: Progress) -> None:
+    """Load `bitstream` into the FPGA, until its power goes."""
     folder = Path(tempfile.mkdtemp(prefix="pvhil-"))  # kept after a failure, for its log
     arguments, log = ["-b", board, str(bitstream.absolute())], folder / "openFPGALoader.log"
     loader.run(arguments, log, f"Loading {bitstream}", progress, LONGEST_LOAD)

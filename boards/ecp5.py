@@ -13,8 +13,8 @@ from .shell import Shell, Ulx3sShell
 from .tools import Progress, Tool
 
 _DEVICE = ("--85k", "--package", "CABGA381", "--speed", "6")
-# With the default density and router, the crowded DSP rows stall the router.
-_STRATEGY = ("--placer-heap-beta", "0.6", "--router", "router2", "--seed", "1")
+# The default placer leaves a third more wire, which stalls the router.
+_STRATEGY = ("--placer", "static", "--seed", "1")
 _FILES = ("--json", "top.json", "--lpf", "top.lpf", "--textcfg", "top.config")
 
 
@@ -25,6 +25,7 @@ class Ulx3sPlatform(ULX3S_85F_Platform):
 class TrellisFlow(Flow):
     CHIP = LFE5U_85F
     SHELL = Ulx3sShell
+    INSTRUMENTS = ("emulator", "detector", "inverter")
 
     def __init__(self, folder: Path, progress: Progress) -> None:
         super().__init__(folder, progress)

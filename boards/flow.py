@@ -32,6 +32,7 @@ class Flow(ABC):
 
     CHIP: ClassVar[Chip]
     SHELL: ClassVar[type[Shell]]
+    INSTRUMENTS: ClassVar[tuple[str, ...] | None] = None  # unless others are asked for; None is all
 
     def __init__(self, folder: Path, progress: Progress) -> None:
         self.folder, self.progress = folder, progress

@@ -7,7 +7,7 @@ from pathlib import Path
 from amaranth.hdl import Module
 from amaranth.lib.wiring import In
 
-from ..models import detector, monitors, signature, thresholds
+from ..models import detector, module, monitors, signature, thresholds
 from .bus import WORD_BITS
 from .instrument import Instrument, count
 from .link.core import EVENT_BITS, EVENTS
@@ -23,7 +23,7 @@ def design_hash() -> int:
     """
     sources = sorted(Path(__file__).parent.rglob("*.py"), key=Path.as_posix)
     sources += sorted(Path(monitors.__file__).parent.glob("*.py"), key=Path.as_posix)
-    sources += [Path(str(model.__file__)) for model in (detector, signature, thresholds)]
+    sources += [Path(str(model.__file__)) for model in (detector, module, signature, thresholds)]
     digest = hashlib.sha256()
     for source in sources:
         digest.update(source.read_text(encoding="utf-8").encode())

@@ -7,7 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from ...boards.build import REPORT, load, require_board
+from ...boards.build import REPORT, find_loader, load, require_board
 from ...boards.flow import BITSTREAM
 from ...models.errors import BoardError, InputError
 from .. import terminal
@@ -20,6 +20,7 @@ PORT_RETURNS_WITHIN = 2.0  # s
 
 
 def run(session: Session, source: Path | None, board: str | None) -> None:
+    loader = find_loader()
     source = source or Path("build", board or "zedboard")
     bitstream = source if source.suffix == ".bit" or source.is_file() else source / BITSTREAM
     built = _build_report(bitstream.with_name(REPORT))
@@ -36,7 +37,7 @@ def run(session: Session, source: Path | None, board: str | None) -> None:
         )
 
     with terminal.steps() as progress:
-        load(board, bitstream, progress)
+        load(loader, board, bitstream, progress)
     status = _identify(replace(session, baud=session.baud or built.get("baud")))
     if session.json:
         terminal.emit({"bitstream": str(bitstream), "board": board, "design": status.design})

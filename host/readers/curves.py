@@ -55,7 +55,7 @@ def _locate(table: Table, path: Path) -> tuple[Columns, list[Row]]:
             continue
         if columns := find_columns(row, below):
             return columns, table.rows[position + 1 + is_unit_row(below, columns) :]
-    rows = [row for row in table.rows if not row[0].startswith("#")]
+    rows = [row for row in table.rows if not row.is_comment]
     if rows and len(rows[0].cells) == 2 and None not in map(table.number, rows[0].cells):
         _note(path, "there is no header, so the columns are taken as volts, then amperes")
         return {"voltage": Column(0, "voltage"), "current": Column(1, "current")}, rows
@@ -67,7 +67,7 @@ def _locate(table: Table, path: Path) -> tuple[Columns, list[Row]]:
 
 
 def _group(table: Table, columns: Columns, rows: list[Row], path: Path) -> dict[Name, list[Row]]:
-    rows = [row for row in rows if not row[0].startswith("#")]
+    rows = [row for row in rows if not row.is_comment]
     if "points" in columns or any(row[columns["voltage"].index].startswith("[") for row in rows):
         groups: dict[Name, list[Row]] = {number: [row] for number, row in enumerate(rows)}
     else:

@@ -22,7 +22,7 @@ def read_shade(source: str | os.PathLike[str], module: Module) -> Floats:
     path = shade_file(source)
     with naming(path):
         table = Table.parse(read_text(path))
-        rows = [row for row in table.rows if not row[0].startswith("#")]
+        rows = [row for row in table.rows if not row.is_comment]
         rows = list(dropwhile(lambda row: _is_title(table, row), rows))
         if not rows:
             raise InputError("holds no numbers")

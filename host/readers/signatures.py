@@ -16,7 +16,7 @@ def read_signatures(path: Path) -> SignatureTable:
     """The flags are a column each, or one string such as 11100100. A header is optional."""
     with naming(path):
         table = Table.parse(read_text(path))
-        rows = [row for row in table.rows if not row[0].startswith("#")]
+        rows = [row for row in table.rows if not row.is_comment]
         header = Row(0, [])
         while rows and all(table.number(cell) is None for cell in rows[0].cells[1:]):
             header = rows.pop(0)

@@ -32,6 +32,11 @@ class Row:
     line: int
     cells: list[str]
 
+    @property
+    def is_comment(self) -> bool:
+        """It begins with #, and not as a spreadsheet's error value such as #DIV/0! does."""
+        return self[0].startswith("#") and not re.fullmatch(r"#(?:N/A|[A-Z/0]+[!?])", self[0])
+
     def __getitem__(self, column: int) -> str:
         return self.cells[column] if column < len(self.cells) else ""
 

@@ -112,13 +112,17 @@ def _numbers(table: Table, lines: list[str], first_line: int, places: Mapping[st
             with warnings.catch_warnings(action="ignore"):
                 delimiter = None if table.separator == " " else table.separator
                 return np.loadtxt(
-                    io.StringIO(plain), delimiter=delimiter, usecols=list(places.values()), ndmin=2
+                    io.StringIO(plain),
+                    delimiter=delimiter,
+                    usecols=list(places.values()),
+                    ndmin=2,
+                    comments=None,
                 )
         except ValueError:
             pass
     rows = []
     for row in table.split(text):
-        if row[0].startswith("#"):
+        if row.is_comment:
             continue
         rows.append([table.number(row[column]) for column in places.values()])
         for name, value in zip(places, rows[-1], strict=True):

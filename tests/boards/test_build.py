@@ -105,7 +105,10 @@ def test_flash_loads_and_then_checks_the_design(command, stand_in, tmp_path):
     path = stand_in("openFPGALoader", f'echo "$@" > {tmp_path}/called')
     assert "--port" in command("flash", "out", status=1, PATH=path).stderr
     assert "no such bitstream" in command("flash", status=1, PATH=path).stderr
-    assert "built for the ulx3s" in command("flash", "out", "--board", "zedboard", status=1).stderr
+    assert (
+        "built for the ulx3s"
+        in command("flash", "out", "--board", "zedboard", status=1, PATH=path).stderr
+    )
     assert not (tmp_path / "called").exists()
     with served_board() as device:
         done = command("flash", "out", "--port", device, "--json", PATH=path)

@@ -2,6 +2,10 @@
 
 import json
 import shutil
+import signal
+import subprocess
+import sys
+from functools import partial
 
 import numpy as np
 import pytest
@@ -79,6 +83,16 @@ def test_status_and_demo(command):
         1,
         2,
     ]
+
+
+def test_watching_ends_quietly_at_ctrl_c():
+    arguments = [sys.executable, "-P", "-m", "pvhil", "status", "--watch", "--json"]
+    # A shell's background job ignores Ctrl-C, and its children would inherit that.
+    heed = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
+    with subprocess.Popen(arguments, stdout=subprocess.PIPE, text=True, preexec_fn=heed) as process:
+        first, second = (json.loads(process.stdout.readline()) for _ in range(2))
+        process.send_signal(signal.SIGINT)
+    assert second["uptime"] > first["uptime"] and process.returncode == 0
 
 
 @pytest.mark.parametrize(

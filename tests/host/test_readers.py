@@ -84,6 +84,7 @@ def test_many_curves_with_their_weather(saved):
         ("a,b\n1,2\n", "no row names a voltage and a current"),
         ("V,I\n0,8\n1,8.x\n2,0\n", r"line 3, column I: '8.x' is not a number"),
         ("V,I\n0,8\n1,8\n2x,0\n", r"line 4, column V"),
+        ("V,I\n0,8\n#DIV/0!,8\n2,0\n", "line 3, column V: '#DIV/0!'"),
         ("V,U,I\n0,0,8\n", "'V' and 'U' could each be the voltage"),
         ("Voltage,Current\nV,pA\n0,8\n", "unit of 'Current'"),
         ("V,I (mA/cm2)\n0,8\n", "unit of 'I .*' is not one of current"),

@@ -69,6 +69,7 @@ def test_boost_from_an_oscilloscope(command, files):
         (9000, 3, "12.5", "column i_l, data row 9000: 12.5 is beyond the sensor's range of ±12 A"),
         (7, 4, "nan", "column v_out, data row 7"),
         (8500, 2, "1x", "row 8501 of the file, column v_in: '1x' is not a number"),
+        (1, 0, "#REF!", "row 2 of the file, column t"),
         (5, 2, "", "row 6 of the file, column v_in"),
     ],
 )
