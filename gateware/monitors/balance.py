@@ -16,6 +16,7 @@ MARGIN = Q(11, 4)
 class Balance(wiring.Component):
     """`models.monitors.boost.Balance`, in counts. Latency: 4 cycles. Throughput: one a cycle.
 
+    `raised` needs two samples `over` in a row.
     `moved` and `due` are how far the measurement and the prediction are from their start.
     """
 
@@ -28,6 +29,7 @@ class Balance(wiring.Component):
     slack: In(STEP)
     margin: In(MARGIN)
     residual: Out(Q(15, 8, signed=True))
+    over: Out(1)
     raised: Out(1)
     moved: Out(Q(CODE.integer + 1, 0, signed=True))
     due: Out(Q(15, 8, signed=True))
@@ -58,8 +60,10 @@ class Balance(wiring.Component):
             moved=pipe.measured - pipe.start,
         )
         over = (pipe.residual > pipe.allowed) | (pipe.residual + pipe.allowed).negative
-        pipe.stage(raised=over & history(m, over, pipe.valid, 1, "over", reset_less=False)[-1])
-        for name in ("residual", "raised", "moved", "due"):
+        pipe.stage(
+            over=over, raised=over & history(m, over, pipe.valid, 1, "over", reset_less=False)[-1]
+        )
+        for name in ("residual", "over", "raised", "moved", "due"):
             m.d.comb += getattr(self, name).eq(getattr(pipe, name))
         assert pipe.latency == self.LATENCY
         return m

@@ -117,7 +117,13 @@ class BoostResiduals(Residuals):
         on, least = pipe.sample.gate, _over(flux.due, model.STUCK_SHARE)
         ignores_gate = Mux(on, flux.moved <= least, flux.moved >= least)
         flags = Cat(flux.raised, charge.raised | (slow.raised & ~pipe.settling))
-        pipe.stage(flags=flags, witness=Mux(flux.raised, ignores_gate, pipe.saturated & ~on))
+        enough = self.margin.times_power_of_two(exact_log2(model.CLEARING_MARGINS))
+        cleared = ~flux.over & ((flux.due > enough) | (flux.due + enough).negative)
+        pipe.stage(
+            flags=flags,
+            cleared=cleared,
+            witness=Mux(flux.raised, ignores_gate, pipe.saturated & ~on),
+        )
 
         seen, stuck = Signal(2), Signal()
         phases = Signal(range(model.PHASES_TO_DECIDE + 1))
@@ -129,7 +135,8 @@ class BoostResiduals(Residuals):
                 stuck.eq(stuck | (pipe.witness & (passes | phases.any()))),
             ]
         pipe.join(1)
-        waited = Mux(phases == model.PHASES_TO_DECIDE, Mux(seen[0], 0b01, 0b10), 0)
+        due = phases + (pipe.cleared & ~seen[0]) >= model.PHASES_TO_DECIDE
+        waited = Mux(due, Mux(seen[0], 0b01, 0b10), 0)
         pipe.join(0, alarm=seen.any(), pattern=Mux(seen[0] & stuck, 0b11, waited))
 
 

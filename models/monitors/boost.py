@@ -24,6 +24,7 @@ LONGEST_PHASE = 4096  # samples, after which a phase is cut in two
 BLANKED_SHARE = 8  # of the shorter phase: after an edge, for the switch's delay and its ringing
 SLOW_PHASES = 4  # ARR2 is also integrated over this many, for a ripple that is lost in noise
 PHASES_TO_DECIDE = 3  # the rest of the alarm's own phase, then a whole one of each kind
+CLEARING_MARGINS = 4  # a current that has followed its gate by this many margins clears ARR1
 # What may be off, as divisors: they are shifts in the gateware.
 INDUCTOR_SHARE = 4  # of the inductor's voltage: L 10 % off, with room to spare
 GAIN_SHARE = 64  # of v_in + v_out
@@ -168,6 +169,10 @@ class BoostMonitor(Monitor):
         """
         if self._seen & 1 and self._stuck:
             return 0b11
-        if self._phases_since_alarm < PHASES_TO_DECIDE:
-            return 0
-        return 0b01 if self._seen & 1 else 0b10
+        if self._seen & 1:
+            return 0b01 if self._phases_since_alarm >= PHASES_TO_DECIDE else 0
+        # The last phase need not run to its end, once ARR1 has had the chance to show in it.
+        flux = self._flux
+        cleared = abs(flux.predicted - flux.start) > CLEARING_MARGINS * flux.margin
+        cleared = cleared and not flux.was_over
+        return 0b10 if self._phases_since_alarm + cleared >= PHASES_TO_DECIDE else 0

@@ -4,6 +4,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -57,8 +58,8 @@ def accuracy(board, detector):
 def monitors(board):
     worst = {"bridge": 0.0, "boost": 0.0}
     for name, circuit in CIRCUITS.items():
-        for fault in (fault for fault in circuit.faults[1:] if "+" not in fault):
-            signals, injected = trace(name, fault), circuit.injected(fault)
+        for fault, seed in product([f for f in circuit.faults[1:] if "+" not in f], range(8)):
+            signals, injected = trace(name, fault, seed), circuit.injected(fault)
             named = board.watch(circuit.converter, signals).time
             if isinstance(circuit, BridgeCircuit):
                 worst["bridge"] = max(

@@ -26,7 +26,7 @@ def watch():
 @pytest.mark.parametrize(("name", "fault"), CASES)
 def test_other_converters(watch, model, name, fault):
     circuit = CIRCUITS[name]
-    for seed in range(3):
+    for seed in range(8):
         signals = trace(name, fault, seed)
         verdict = watch(circuit.converter, signals)
         twin = model.watch(circuit.converter, signals)
@@ -109,3 +109,11 @@ def test_what_happens_at_a_boost_edge_is_no_fault(watch, disturbance):
         signals["v_out"][edges] += 2
         signals["i_l"][edges] += 1
     assert watch(CIRCUITS[name].converter, signals).fault == "none"
+
+
+@pytest.mark.parametrize("name", ["100V-50kHz", "12V-100kHz"])
+def test_ten_samples_a_period_never_name_the_wrong_part(watch, name):
+    for fault in CIRCUITS[name].faults[:-1]:
+        for seed in range(8):
+            signals = {key: x[seed % 2 :: 2] for key, x in trace(name, fault, seed).items()}
+            assert watch(CIRCUITS[name].converter, signals).fault == fault.split(":")[0]
