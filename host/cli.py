@@ -101,7 +101,7 @@ def diagnose(
     port: Port = "sim",
     baud: Baud = None,
 ) -> None:
-    """Look for shade, hot spots and failed diodes in measured I-V curves."""
+    """Find shade, hot spots and failed diodes in measured curves."""
     if reference and module:
         raise typer.BadParameter("give --reference or --module, not both")
     from .commands import diagnose, session
@@ -140,7 +140,7 @@ def inverter(
     port: Port = "sim",
     baud: Baud = None,
 ) -> None:
-    """Name the failed switch of an H-bridge, from a trace or from residual flags."""
+    """Name an H-bridge's failed switch, from a trace or flags."""
     for_a_trace = (file, bridge, column or None, gate_threshold, out, plot)
     if flags is not None and all(given is None for given in for_a_trace):
         from .commands import inverter, session
@@ -204,7 +204,7 @@ def build(
     ] = None,
     json: Json = False,
 ) -> None:
-    """Synthesise the design for a board, and report its size and speed."""
+    """Synthesise for a board, and report size and speed."""
     from .commands import build
 
     build.run(board, out or Path("build", board), instruments, baud, vadj, json)
@@ -220,7 +220,7 @@ def flash(
     port: Port = "sim",
     baud: Baud = None,
 ) -> None:
-    """Load a bitstream with openFPGALoader, then check its design over the link."""
+    """Load a bitstream with openFPGALoader, and check its design."""
     from .commands import flash, session
 
     flash.run(session.Session(port, baud, json), bitstream, board)
