@@ -33,7 +33,7 @@ BATCH_WRITE = wiring.Signature(
 class SceneLoader(wiring.Component):
     """Give each of the first `count` cells its photocurrent, δ · Iph, and a place in a batch.
 
-    `done` pulses `count` + 6 cycles after `start`. `overflow` pulses if δ · Iph saturates or the
+    `done` pulses `count` + 5 cycles after `start`. `overflow` pulses if δ · Iph saturates or the
     batches run out.
     """
 

@@ -27,7 +27,7 @@ PROBE = wiring.Signature(
 class Series(wiring.Component):
     """The terminal voltage at a given current: Σ groups max(Σ cells (Vd − I·Rs), −`bypass_drop`).
 
-    Throughput: one batch of cells a cycle. Latency: the number of batches, plus 18 cycles. The
+    Throughput: one batch of cells a cycle. Latency: the number of batches, plus 16 cycles. The
     voltage saturates, and `overflow` pulses if it does so upward.
     """
 

@@ -16,7 +16,7 @@ from ..pipeline import Pipeline
 from .segment import KNOT_BITS, LEVEL, POSITION, SCALE, SEGMENT, SPLIT, Halves, raised_by
 from .series import PROBE
 
-QUEUE = 512  # splits; a curve of 4,096 knots keeps about 150 waiting
+QUEUE = 512  # splits
 IN_FLIGHT = 32  # probes
 HEADROOM = IN_FLIGHT + 16  # what may still arrive at a queue once probing stops
 
