@@ -148,9 +148,10 @@ def inverter(
         inverter.run(session.Session(port, baud, json), flags)
     elif flags is None and file and bridge:
         from .commands import monitor, session
+        from .converters import Bridge
 
         request = monitor.Request(file, bridge, column or [], gate_threshold, out, plot)
-        monitor.run(session.Session(port, baud, json), monitor.Bridge, request)
+        monitor.run(session.Session(port, baud, json), Bridge, request)
     else:
         raise typer.BadParameter("give FILE and --bridge, or --flags alone")
 
@@ -169,9 +170,10 @@ def boost(
 ) -> None:
     """Name the failed part of a boost converter, from a trace."""
     from .commands import monitor, session
+    from .converters import Boost
 
     request = monitor.Request(file, converter, column or [], gate_threshold, out, plot)
-    monitor.run(session.Session(port, baud, json), monitor.Boost, request)
+    monitor.run(session.Session(port, baud, json), Boost, request)
 
 
 @app.command()

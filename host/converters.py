@@ -1,19 +1,12 @@
 """Converters as users give them: a TOML file of their values."""
 
 import os
-from dataclasses import MISSING, fields
 from pathlib import Path
-from typing import Any, Self
+from typing import Self
 
 from ..models.monitors import boost, bridge
-from .readers.settings import checked, read_toml
+from .readers.settings import arguments_for, read_toml
 from .readers.text import naming
-
-
-def _values(path: Path, kind: Any) -> dict[str, Any]:
-    required = [field.name for field in fields(kind) if field.default is MISSING]
-    kinds = {field.name: int if field.type is int else float for field in fields(kind)}
-    return checked(read_toml(path), kinds, required)
 
 
 class _Loadable:
@@ -21,7 +14,7 @@ class _Loadable:
     def load(cls, path: str | os.PathLike[str]) -> Self:
         """Read a TOML file whose keys are this class's arguments."""
         with naming(os.fspath(path)):
-            return cls(**_values(Path(path), cls))
+            return cls(**arguments_for(cls, read_toml(Path(path))))
 
 
 class Bridge(bridge.Bridge, _Loadable):

@@ -18,7 +18,7 @@ from ..models.errors import InputError
 from ..models.monitors.converter import Converter
 from .output import write_whole
 from .results import Diagnosis, EmulatedCurve, TraceVerdict
-from .wording import converter_fault, headline, printable, sentences
+from .wording import converter_fault, headline, is_alarming, printable, sentences
 
 FORMATS = ("png", "svg", "pdf", "jpg", "jpeg")
 MOST_PANELS = 48
@@ -127,7 +127,7 @@ def _save(figure: Figure, path: Path, title: str, diagnosis: Diagnosis | None = 
 def _colour(diagnosis: Diagnosis) -> str:
     if diagnosis.reason or not diagnosis.flags:
         return "black"
-    return ALARM if set(diagnosis.flags) - {"partial_shade", "low_current"} else CAUTION
+    return ALARM if is_alarming(diagnosis) else CAUTION
 
 
 def _draw_curves(current: Axes, power: Axes, v: Floats, i: Floats, diagnosis: Diagnosis) -> None:

@@ -1,15 +1,14 @@
 """A module as users give it: a file of cell values or of datasheet values, or a packaged name."""
 
 import os
-from dataclasses import MISSING, fields, replace
-from typing import Any
+from dataclasses import replace
 
 from ..models.cell import Cell
 from ..models.datasheet import Datasheet, fit_cell
 from ..models.errors import InputError
 from ..models.module import MOST_CELLS, Module, require_count
 from .packaged import module_file
-from .readers.settings import checked, read_toml
+from .readers.settings import arguments_for, checked, read_toml
 from .readers.text import naming
 
 _LAYOUT = {"rows": int, "columns": int, "bypass_diodes": int}
@@ -37,11 +36,11 @@ class PVModule(Module):
             if "datasheet" in values:
                 kinds = dict.fromkeys(_REVERSE_BIAS, float)
                 values |= checked(values.pop("cell", {}), kinds, (), "cell")
-                sheet = _numbers(values.pop("datasheet"), Datasheet, "datasheet")
+                sheet = arguments_for(Datasheet, values.pop("datasheet"), "datasheet")
                 return cls.from_datasheet(**sheet, **values)
             if "cell" not in values:
                 raise InputError("needs a [datasheet] table or a [cell] table")
-            return cls(cell=Cell(**_numbers(values.pop("cell"), Cell, "cell")), **values)
+            return cls(cell=Cell(**arguments_for(Cell, values.pop("cell"), "cell")), **values)
 
     @classmethod
     def from_datasheet(
@@ -86,9 +85,3 @@ class PVModule(Module):
             forward_voltage=forward_voltage,
             name=name,
         )
-
-
-def _numbers(table: dict[str, Any], target: Any, where: str) -> dict[str, Any]:
-    """The table as arguments for the dataclass `target`, whose fields are all numbers."""
-    required = [field.name for field in fields(target) if field.default is MISSING]
-    return checked(table, {field.name: float for field in fields(target)}, required, where)

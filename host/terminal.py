@@ -13,7 +13,7 @@ from rich.text import Text
 
 from ..models.arrays import Floats
 from .results import Diagnosis, EmulatedCurve
-from .wording import printable, sentences
+from .wording import is_alarming, printable, sentences
 
 # Markup is off, so that brackets in a file's name stay brackets.
 out = Console(markup=False, highlight=False, emoji=False, soft_wrap=True)
@@ -50,8 +50,7 @@ def source(port: str) -> str:
 def verdict_style(diagnosis: Diagnosis) -> str:
     if diagnosis.reason:
         return "dim"
-    harmless = {"partial_shade", "low_current"}
-    return "red" if set(diagnosis.flags) - harmless else "yellow" if diagnosis.flags else "green"
+    return "red" if is_alarming(diagnosis) else "yellow" if diagnosis.flags else "green"
 
 
 def show_verdict(diagnosis: Diagnosis) -> None:

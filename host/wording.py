@@ -21,6 +21,11 @@ def counted(count: int, noun: str) -> str:
     return f"{count} {noun}{'' if count == 1 else 's'}"
 
 
+def is_alarming(diagnosis: Diagnosis) -> bool:
+    """Whether a flag means more than lost light."""
+    return bool(set(diagnosis.flags) - {"partial_shade", "low_current"})
+
+
 def headline(diagnosis: Diagnosis) -> str:
     """The verdict in a few words."""
     if diagnosis.reason:

@@ -24,7 +24,6 @@ def _load(path: Path) -> ctypes.CDLL:
         "board_open": (board, [ctypes.c_int]),
         "board_close": (None, [board]),
         "board_reset": (None, [board]),
-        "board_cycles": (ctypes.c_uint64, [board]),
         "board_waiting": (size, [board]),
         "board_write": (None, [board, text, size]),
         "board_run": (None, [board, ctypes.c_uint64, size]),
@@ -75,11 +74,6 @@ class VirtualPort(serial.SerialBase):
     @property
     def in_waiting(self) -> int:
         return int(self._library.board_waiting(self._handle))
-
-    @property
-    def cycles(self) -> int:
-        """Clock cycles simulated so far."""
-        return int(self._library.board_cycles(self._handle))
 
     def press_reset(self) -> None:
         """Pulse the design's reset."""

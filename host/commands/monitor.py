@@ -16,8 +16,6 @@ from ..results import TraceVerdict
 from ..wording import converter_fault, printable
 from .session import Session, check_outputs
 
-__all__ = ["Boost", "Bridge", "Request", "run"]
-
 PROGRESS_INTERVAL = 2.0  # s
 
 

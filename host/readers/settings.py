@@ -3,6 +3,7 @@
 import difflib
 import tomllib
 from collections.abc import Iterable, Mapping
+from dataclasses import MISSING, fields
 from pathlib import Path
 from typing import Any
 
@@ -45,3 +46,10 @@ def checked(
     if missing := [key for key in required if key not in values]:
         raise InputError(f"missing{place}: {', '.join(missing)}")
     return values
+
+
+def arguments_for(target: Any, table: Mapping[str, Any], where: str = "") -> dict[str, Any]:
+    """`table`, checked as arguments for the dataclass `target`, whose fields are all numbers."""
+    required = [field.name for field in fields(target) if field.default is MISSING]
+    kinds = {field.name: int if field.type is int else float for field in fields(target)}
+    return checked(table, kinds, required, where)
