@@ -19,7 +19,16 @@ if TYPE_CHECKING:
     from .host.readers.curves import read_curves
     from .host.readers.shade import read_shade
     from .host.readers.traces import read_trace
-    from .host.results import BoardStatus, Diagnosis, EmulatedCurve, Peak, TraceVerdict
+    from .host.results import (
+        BoardStatus,
+        Diagnosis,
+        EmulatedCurve,
+        Peak,
+        RunResult,
+        StageFault,
+        TraceVerdict,
+    )
+    from .host.scenario import Scenario
     from .models.cell import Cell
     from .models.errors import BoardError, InputError, InputWarning, PvhilError
     from .models.signature import FaultVerdict
@@ -43,6 +52,9 @@ __all__ = [
     "PVModule",
     "Peak",
     "PvhilError",
+    "RunResult",
+    "Scenario",
+    "StageFault",
     "Sweep",
     "Thresholds",
     "TraceVerdict",
@@ -65,6 +77,7 @@ _HOMES = (
     "host.readers.shade",
     "host.converters",
     "host.readers.traces",
+    "host.scenario",
     "host.board",
     "host.connection",
 )

@@ -18,6 +18,7 @@ _ACCESS = {
     registers.Command: "write",
     registers.Barrier: "read (stalls)",
     registers.Clock: "read",
+    registers.Total: "read",
     registers.Flags: "read, write 1 to clear",
     registers.WriteWindow: "write",
     registers.ReadWindow: "read",

@@ -96,7 +96,7 @@ class Shell(Elaboratable):
 
 
 def pin(m: Module, platform: Any, name: str, number: int, direction: str = "i") -> Value:
-    """A resource of one pin, through its buffer."""
+    """A resource's pins, through its buffer."""
     buffer = io.Buffer(direction, platform.request(name, number, dir="-"))
     m.submodules[f"{name}_{number}"] = buffer
     return getattr(buffer, direction)
@@ -112,6 +112,11 @@ class ZedBoardShell(Shell):
     def add_primitives(self, m: Module, platform: Any) -> None:
         # A Zynq design must hold its processing system, even unused (Vivado's rule ZPS7-1).
         m.submodules.ps7 = Instance("PS7", a_keep="true", a_DONT_TOUCH="true")
+        m.d.comb += [
+            self.design.gates.eq(pin(m, platform, "gates", 0)),
+            pin(m, platform, "analogue", 0, "o").eq(self.design.analogue),
+            pin(m, platform, "stopped", 0, "o").eq(self.design.stopped),
+        ]
 
 
 class Ulx3sShell(Shell):

@@ -8,6 +8,7 @@ from ..models.errors import InputError
 
 VADJ_STANDARDS = {"1.8": "LVCMOS18", "2.5": "LVCMOS25", "3.3": "LVCMOS33"}
 _FIXED_BANK = Attrs(IOSTANDARD="LVCMOS33")
+_PULLED_DOWN = Attrs(IOSTANDARD="LVCMOS33", PULLDOWN="TRUE")
 
 
 def _pmod(number: int, upper: str, lower: str) -> Connector:
@@ -34,6 +35,10 @@ class ZedBoardPlatform(XilinxPlatform):
         UARTResource(
             0, tx="2", rx="3", conn=("pmod", 0), attrs=Attrs(IOSTANDARD="LVCMOS33", PULLUP="TRUE")
         ),
+        # The plant's. The pull-down keeps a switch off with nothing wired to its gate.
+        Resource("gates", 0, Pins("1 2 3 4 7", dir="i", conn=("pmod", 1)), _PULLED_DOWN),
+        Resource("analogue", 0, Pins("1 2 3 4", dir="o", conn=("pmod", 2)), _FIXED_BANK),
+        Resource("stopped", 0, Pins("7", dir="o", conn=("pmod", 2)), _FIXED_BANK),
     )
     connectors = (
         _pmod(0, "Y11 AA11 Y10 AA9", "AB11 AB10 AB9 AA8"),

@@ -20,6 +20,7 @@ from .registers import (
     ReadWindow,
     RegisterMap,
     Setting,
+    Total,
     Window,
     WriteWindow,
 )
@@ -30,7 +31,7 @@ def _member(entry: Entry) -> wiring.Member:
     index = Out(ceil_log2(entry.words))
     match entry:
         case Setting():
-            return Out(entry.shape, init=entry.init)
+            return Out(entry.shape, init=entry.init or None)
         case Command():
             return Out(1)
         case WriteWindow():
@@ -40,6 +41,8 @@ def _member(entry: Entry) -> wiring.Member:
             return Out(wiring.Signature({"index": index, "data": In(entry.shape)}))
         case Clock():
             return Out(TIME_WORDS * WORD_BITS)
+        case Total():
+            return In(TIME_WORDS * WORD_BITS)
     return In(entry.shape)
 
 
@@ -151,12 +154,15 @@ class RegisterFile(wiring.Component):
             case ReadWindow():
                 m.d.comb += port.index.eq(self._address)
                 return port.data, Const(1)
-            case Clock():
-                m.d.comb += port.eq(self._now)
-                high = Signal(WORD_BITS)
+            case Total():
+                if isinstance(entry, Clock):
+                    m.d.comb += port.eq(self._now)
+                # The low word is picked a cycle before the access acts, and so is this.
+                high, coming = Signal(WORD_BITS), Signal(WORD_BITS)
+                m.d.sync += coming.eq(port[WORD_BITS:])
                 with m.If(acting & (self._address == self._registers.offset(entry.name))):
-                    m.d.sync += high.eq(self._now[WORD_BITS:])
-                return self._word_of(m, entry, Cat(self._now[:WORD_BITS], high)), Const(1)
+                    m.d.sync += high.eq(coming)
+                return self._word_of(m, entry, Cat(port[:WORD_BITS], high)), Const(1)
         assert isinstance(entry, Flags)
         return self._word_of(m, entry, self._latch(m, entry, acting)), Const(1)
 

@@ -70,11 +70,16 @@ class Barrier(Entry):
 
 
 @dataclass(frozen=True)
-class Clock(Entry):
-    """Cycles since reset, low word first. Reading the low word freezes the high one."""
+class Total(Entry):
+    """64 bits driven by the core, low word first. Reading the low word freezes the high one."""
 
     shape: Any = WORD_BITS
     words: int = field(default=TIME_WORDS, kw_only=True)
+
+
+@dataclass(frozen=True)
+class Clock(Total):
+    """Cycles since reset, low word first. Reading the low word freezes the high one."""
 
 
 @dataclass(frozen=True)

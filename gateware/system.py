@@ -7,11 +7,13 @@ from pathlib import Path
 from amaranth.hdl import Module
 from amaranth.lib.wiring import In
 
-from ..models import detector, module, monitors, signature, thresholds
+from ..models import detector, module, monitors, plant, signature, thresholds
 from .bus import WORD_BITS
 from .instrument import Instrument, count
 from .link.core import EVENT_BITS, EVENTS
 from .registers import Clock, Command, Reading, RegisterMap
+
+_PLANT_CONSTANTS = ("terms", "tracker", "inverter", "supervisor")
 
 
 @cache
@@ -23,6 +25,7 @@ def design_hash() -> int:
     """
     sources = sorted(Path(__file__).parent.rglob("*.py"), key=Path.as_posix)
     sources += sorted(Path(monitors.__file__).parent.glob("*.py"), key=Path.as_posix)
+    sources += [Path(plant.__file__).with_stem(name) for name in _PLANT_CONSTANTS]
     sources += [Path(str(model.__file__)) for model in (detector, module, signature, thresholds)]
     digest = hashlib.sha256()
     for source in sources:

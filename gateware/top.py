@@ -3,32 +3,48 @@
 from collections.abc import Iterable
 from typing import Any
 
-from amaranth.hdl import Cat, Module, Signal
+from amaranth.hdl import Cat, Module, Mux, Signal
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
 from ..models.errors import InputError
+from ..models.plant.terms import CLOCK, GATES
+from .arbiter import Arbiter
 from .bus import OFFSET_BITS
 from .detector.core import Detector
 from .emulator.core import Emulator
+from .fixed import choose
 from .instrument import Instrument
 from .link.core import Link
 from .link.protocol import BAUD_RATE
 from .monitors.boost import BoostMonitor
 from .monitors.bridge import BridgeMonitor
 from .panel import Panel
+from .plant.core import Plant
+from .plant.sensors import OUTPUTS
 from .signature import Inverter
 from .system import System
 from .tracer import Tracer
 
-NOMINAL_CLOCK = 100_000_000  # Hz
+NOMINAL_CLOCK = CLOCK
 FEWEST_CYCLES_A_BIT = 8  # for a receiver that is not locked to the sender
 PANEL_PINS = ("switches", "buttons", "leds")
+PLANT_PINS = {"gates": In(len(GATES)), "analogue": Out(OUTPUTS), "stopped": Out(1)}
 
 INSTRUMENTS: dict[str, type[Instrument]] = {
     instrument.NAME: instrument
-    for instrument in (System, Emulator, Tracer, Detector, Inverter, BridgeMonitor, BoostMonitor)
+    for instrument in (
+        System,
+        Emulator,
+        Tracer,
+        Detector,
+        Inverter,
+        BridgeMonitor,
+        BoostMonitor,
+        Plant,
+    )
 }
+PLANT_NEEDS = (Emulator, Detector, BridgeMonitor, BoostMonitor)
 
 
 def choose_instruments(names: Iterable[str] | None = None) -> tuple[str, ...]:
@@ -36,6 +52,8 @@ def choose_instruments(names: Iterable[str] | None = None) -> tuple[str, ...]:
     chosen = set(INSTRUMENTS if names is None else names)
     for name in sorted(chosen - set(INSTRUMENTS)):
         raise InputError(f"there is no instrument {name!r}; choose from {', '.join(INSTRUMENTS)}")
+    if Plant.NAME in chosen:
+        chosen |= {part.NAME for part in PLANT_NEEDS}
     if chosen & {Emulator.NAME, Tracer.NAME}:
         chosen |= {Emulator.NAME, Tracer.NAME}
     return tuple(name for name in INSTRUMENTS if name in chosen or name == System.NAME)
@@ -55,7 +73,7 @@ def uart_divisor(clock: int, baud: int) -> int:
 class Top(wiring.Component):
     """The design behind its pins. `divisor` defaults to 2 Mbaud at `clock`.
 
-    With a `panel`, that block's `switches`, `buttons` and `leds` are pins too.
+    `gates`, `analogue` and `stopped` are the plant's. With a `panel`, that block's `switches`, `buttons` and `leds` are pins too.
     """
 
     def __init__(
@@ -68,8 +86,10 @@ class Top(wiring.Component):
         self._names = choose_instruments(instruments)
         self._clock, self._panel = clock, panel
         self._divisor = divisor or uart_divisor(clock, BAUD_RATE)
+        if Plant.NAME in self._names and clock != CLOCK:
+            raise InputError(f"the plant runs in real time only at {CLOCK / 1e6:g} MHz")
         pins = {name: panel.signature.members[name] for name in PANEL_PINS} if panel else {}
-        super().__init__({"rx": In(1, init=1), "tx": Out(1, init=1), **pins})
+        super().__init__({"rx": In(1, init=1), "tx": Out(1, init=1), **PLANT_PINS, **pins})
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
@@ -82,7 +102,6 @@ class Top(wiring.Component):
             m.submodules[name] = part
         m.d.comb += [link.rx.eq(self.rx), self.tx.eq(link.tx), system.events.eq(link.events)]
         initiator = self._add_panel(m, self._panel, link, parts) if self._panel else link
-        _decode(m, initiator.bus, list(parts.values()))
 
         if tracer := parts.get(Tracer.NAME):
             wiring.connect(m, tracer.terminals, parts[Emulator.NAME].terminals)
@@ -90,7 +109,37 @@ class Top(wiring.Component):
                 wiring.connect(m, tracer.samples, detector.samples)
             else:
                 m.d.comb += tracer.samples.ready.eq(1)
+        if Plant.NAME in parts:
+            initiator = self._add_plant(m, initiator, parts)
+        _decode(m, initiator.bus, list(parts.values()))
         return m
+
+    def _add_plant(self, m: Module, host: Any, parts: dict[str, Any]) -> Arbiter:
+        """The plant shares the bus with the host, and the real-time port with the tracer."""
+        plant, emulator, tracer, detector = (
+            parts[part.NAME] for part in (Plant, Emulator, Tracer, Detector)
+        )
+        m.submodules.arbiter = arbiter = Arbiter()
+        wiring.connect(m, plant.script, arbiter.first)
+        wiring.connect(m, host.bus, arbiter.second)
+        wiring.connect(m, plant.cueing, emulator.cueing)
+        asked = choose(plant.asking, plant.terminals.voltage, tracer.terminals.voltage)
+        m.d.comb += [
+            emulator.terminals.voltage.eq(asked),
+            plant.terminals.current.eq(emulator.terminals.current),
+            tracer.pause.eq(plant.about_to_ask),
+            plant.curve_flags.eq(Mux(detector.done, detector.flags, 0)),
+            plant.gates.eq(self.gates),
+            self.analogue.eq(plant.analogue),
+            self.stopped.eq(plant.stopped),
+        ]
+        for port, kind in ((plant.converter, BoostMonitor), (plant.inverter, BridgeMonitor)):
+            monitor = parts[kind.NAME]
+            wiring.connect(m, port.samples, monitor.samples)
+            wiring.connect(m, port.supervision, monitor.supervision)
+            m.d.comb += [port.trip.eq(monitor.trip), port.isolated.eq(monitor.isolated)]
+            m.d.comb += port.row.eq(monitor.row)
+        return arbiter
 
     def _add_panel(self, m: Module, panel: Panel, link: Link, parts: dict[str, Any]) -> Panel:
         m.submodules.panel = panel

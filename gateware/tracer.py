@@ -3,7 +3,7 @@
 from amaranth.hdl import Module, Mux, Signal
 from amaranth.lib import stream
 from amaranth.lib.memory import Memory
-from amaranth.lib.wiring import Out
+from amaranth.lib.wiring import In, Out
 
 from ..models.detector import SAMPLES
 from ..models.module import MOST_POINTS
@@ -26,7 +26,8 @@ class Tracer(Instrument):
     """Sweep `terminals` from 0 V to Voc in even steps, one a cycle, and keep the currents.
 
     `diagnose` and `learn` sweep 256 points and then send them on `samples`, as a measured curve
-    or as the reference. A command that comes before `wait` has returned is ignored.
+    or as the reference. A command that comes before `wait` has returned is ignored. `pause` leaves
+    the next cycle's query to another user of the port.
     """
 
     NAME = "tracer"
@@ -44,6 +45,7 @@ class Tracer(Instrument):
 
     terminals: Out(TERMINALS)
     samples: Out(stream.Signature(SAMPLE))
+    pause: In(1)
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
@@ -84,7 +86,7 @@ class Tracer(Instrument):
                     m.next = "Divide"
             with m.State("Divide"), m.If(pitch.done):
                 m.next = "Sweep"
-            with m.State("Sweep"):
+            with m.State("Sweep"), m.If(~self.pause):
                 m.d.comb += sweeping.eq(1)
                 # The pitch is rounded up, so that the last point reaches Voc.
                 step = pitch.quotient + PITCH.const(PITCH.step)

@@ -14,11 +14,14 @@ from ..models.curve import Curve
 from ..models.detector import Evidence, Findings, Samples, Trust
 from ..models.module import DEFAULT_POINTS, Module, Scene
 from ..models.monitors.converter import Converter
+from ..models.plant.scenario import Scenario
+from ..models.plant.setup import Setup
 from ..models.signature import FaultVerdict
 from ..models.sweep import Sweep, UnreliableSweepError
 from ..models.thresholds import Thresholds
 from .comparison import Comparison, compare
-from .results import BoardStatus, Diagnosis, EmulatedCurve, Peak, TraceVerdict
+from .results import BoardStatus, Diagnosis, EmulatedCurve, Peak, RunResult, TraceVerdict
+from .running import Controller, OnSamples, Request, Runner, run
 from .watching import Trace, Watcher, watch
 
 _REASONS = {
@@ -95,6 +98,27 @@ class Board(ABC):
         """
         return watch(lambda interval: self._arm(converter, interval), converter, trace, name)
 
+    def run(
+        self,
+        scenario: Scenario,
+        *,
+        controller: Controller | None = None,
+        on_samples: OnSamples | None = None,
+        capture: bool = False,
+        real_time: bool | None = None,
+    ) -> RunResult:
+        """Run the closed-loop plant. Ctrl-C ends it early, with a result that is not `complete`.
+
+        `controller` takes the place of the pins for `kind = "external"`: the plant waits while it
+        is given the sensors and returns a duty, or a mapping with `duty` and `modulation`.
+        `on_samples` is given the columns piece by piece, and then the result keeps none.
+        `capture` also reads the full-rate window. With `real_time`, which is the default on a
+        serial port, samples that the link cannot carry are dropped; without, the plant waits.
+        """
+        if real_time is None:
+            real_time = self.port not in ("sim", "model") and controller is None
+        return run(self._start, scenario, controller, on_samples, capture, real_time)
+
     @abstractmethod
     def inverter(self, flags: str) -> FaultVerdict:
         """Name the failed H-bridge switch from eight residual flags, such as `"11100100"`."""
@@ -115,6 +139,9 @@ class Board(ABC):
 
     @abstractmethod
     def _arm(self, converter: Converter, interval: float) -> Watcher: ...
+
+    @abstractmethod
+    def _start(self, setup: Setup, request: Request) -> Runner: ...
 
     @abstractmethod
     def _emulate(self, scene: Scene, points: int) -> Curve: ...

@@ -132,6 +132,9 @@ def inverter(
     flags: Annotated[
         str | None, Option(metavar="11100100", help="In place of a trace: eight flags, r1 first.")
     ] = None,
+    fault: Annotated[
+        str | None, Option(metavar="S1:open", help="Or inject this into the emulated grid plant.")
+    ] = None,
     column: Columns = None,
     gate_threshold: GateThreshold = None,
     out: CaptureFile = None,
@@ -140,9 +143,15 @@ def inverter(
     port: Port = "sim",
     baud: Baud = None,
 ) -> None:
-    """Name an H-bridge's failed switch, from a trace or flags."""
+    """Name an H-bridge's failed switch, from a trace, flags or an injected fault."""
     for_a_trace = (file, bridge, column or None, gate_threshold, out, plot)
-    if flags is not None and all(given is None for given in for_a_trace):
+    if fault is not None and not (flags or file or bridge or column or gate_threshold):
+        from .commands import inverter, session
+
+        inverter.inject(session.Session(port, baud, json), fault, out, plot)
+    elif fault is not None:
+        raise typer.BadParameter("--fault takes no FILE, --bridge or --flags")
+    elif flags is not None and all(given is None for given in for_a_trace):
         from .commands import inverter, session
 
         inverter.run(session.Session(port, baud, json), flags)
@@ -153,7 +162,7 @@ def inverter(
         request = monitor.Request(file, bridge, column or [], gate_threshold, out, plot)
         monitor.run(session.Session(port, baud, json), Bridge, request)
     else:
-        raise typer.BadParameter("give FILE and --bridge, or --flags alone")
+        raise typer.BadParameter("give FILE and --bridge, or --flags alone, or --fault")
 
 
 @app.command()
@@ -174,6 +183,38 @@ def boost(
 
     request = monitor.Request(file, converter, column or [], gate_threshold, out, plot)
     monitor.run(session.Session(port, baud, json), Boost, request)
+
+
+@app.command()
+def run(
+    scenario: Annotated[
+        str,
+        Argument(help="A scenario file, or shade-trap, passing-shadow, ramps, grid-fault..."),
+    ],
+    out: Annotated[Path | None, Option(metavar="FILE", help="Stream the samples to CSV.")] = None,
+    capture: Annotated[
+        Path | None, Option(metavar="FILE", help="Write the full-rate window as CSV.")
+    ] = None,
+    control: Annotated[
+        str | None, Option(metavar="KIND", help="Another kind of [control], such as scan.")
+    ] = None,
+    controller: Annotated[
+        str | None,
+        Option(metavar="FILE.py", help="Run its function `control` in lock step, as external."),
+    ] = None,
+    plot: Plot = None,
+    json: Json = False,
+    port: Port = "sim",
+    baud: Baud = None,
+) -> None:
+    """Run the closed-loop plant through a scenario."""
+    if control and controller:
+        raise typer.BadParameter("give --control or --controller, not both")
+    from .commands import run, session
+
+    request = run.Request(scenario, out, capture, plot, control, controller)
+    if not run.run(session.Session(port, baud, json), request):
+        raise typer.Exit(130)
 
 
 @app.command()

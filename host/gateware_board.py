@@ -11,6 +11,7 @@ from ..gateware.emulator.program import scene_writes
 from ..gateware.instrument import Instrument
 from ..gateware.link.core import EVENTS
 from ..gateware.link.protocol import VERSION
+from ..gateware.plant.core import Plant
 from ..gateware.registers import TIME_WORDS, Flags, Words, Write
 from ..gateware.signature import Inverter
 from ..gateware.system import System, design_hash
@@ -21,13 +22,16 @@ from ..models.detector import SAMPLES, Evidence, Findings, Flag, Samples
 from ..models.errors import BoardError
 from ..models.module import Scene
 from ..models.monitors.converter import Converter
+from ..models.plant.setup import Setup
 from ..models.signature import H_BRIDGE, NO_FAULT, UNKNOWN_FAULT, FaultVerdict
 from .batch import Batch
 from .board import Board, Detection
 from .comparison import Comparison, Source
+from .gateware_runner import GatewareRunner
 from .gateware_watcher import GatewareWatcher, monitor_for
 from .link import REBUILD, Link
 from .results import BoardStatus
+from .running import Request
 
 _FINDINGS = (
     "flags",
@@ -124,6 +128,13 @@ class GatewareBoard(Board):
         kind = monitor_for(converter)
         return GatewareWatcher(converter, interval, lambda: self._batch(kind), self._run)
 
+    def _start(self, setup: Setup, request: Request) -> GatewareRunner:
+        self._require(Plant)
+        # The plant's own writes will change what the emulator and the detector hold.
+        self._known.clear()
+        self._reference = None
+        return GatewareRunner(setup, request, self._link.transact)
+
     def _emulate(self, scene: Scene, points: int) -> Curve:
         batch = self._batch(Emulator)
         _compute(batch, scene, points)
@@ -186,11 +197,18 @@ class GatewareBoard(Board):
             change=whole()["change"][1:] if whole else np.zeros(0),
         )
 
-    def _batch(self, *needed: type[Instrument]) -> Batch:
+    def _require(self, *needed: type[Instrument]) -> None:
         for part in needed:
             if part not in self._instruments:
                 raise BoardError(f"{self.port}: this board was built without the {part.NAME}")
-        return Batch(self._known)
+
+    def _batch(self, *needed: type[Instrument]) -> Batch:
+        self._require(*needed)
+        batch = Batch(self._known)
+        if needed and Plant in self._instruments:
+            # A run that was cut off would still hold the emulator and the monitors.
+            batch.load(Plant, [Write("active", 0)])
+        return batch
 
     def _run(self, batch: Batch) -> None:
         held, self._reference = self._reference, None

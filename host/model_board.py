@@ -9,12 +9,15 @@ from ..models.curve import Curve
 from ..models.detector import Samples, detect
 from ..models.module import Scene
 from ..models.monitors.converter import CAPTURE_DEPTH, Converter, Latch, Signals
+from ..models.plant.setup import Setup
 from ..models.signature import H_BRIDGE, FaultVerdict
 from .board import Board, Detection
 from .comparison import Comparison, Source
+from .model_runner import ModelRunner
 from .results import BoardStatus
+from .running import Request
 
-MODELLED = ("emulator", "detector", "inverter", "bridge", "boost")
+MODELLED = ("emulator", "detector", "inverter", "bridge", "boost", "plant")
 
 
 class ModelBoard(Board):
@@ -33,6 +36,9 @@ class ModelBoard(Board):
 
     def _arm(self, converter: Converter, interval: float) -> "ModelWatcher":
         return ModelWatcher(converter, interval)
+
+    def _start(self, setup: Setup, request: Request) -> ModelRunner:
+        return ModelRunner(setup, request)
 
     def _emulate(self, scene: Scene, points: int) -> Curve:
         return scene.curve(points)
@@ -55,7 +61,7 @@ class ModelWatcher:
 
     def feed(self, codes: Signals) -> Latch:
         converter, latch = self._converter, self._latch
-        observations = self._monitor.observe(converter.in_units(codes))
+        observations = map(self._monitor.judge, converter.rows(converter.in_units(codes)))
         for sample, seen in zip(converter.rows(codes), observations, strict=True):
             latch.take(converter.TABLE, seen)
             if latch.captured.stop == latch.samples:

@@ -4,9 +4,13 @@ import os
 import secrets
 import shutil
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from pathlib import Path
+from typing import BinaryIO
 
 from ..models.errors import InputError
+
+Columns = Mapping[str, Iterable[float]]
 
 
 def check_destination(path: Path, inputs: Iterable[Path] = ()) -> None:
@@ -26,11 +30,44 @@ def make_folder(path: Path) -> None:
         raise InputError(f"{path}: cannot be made a folder: {error.strerror}") from None
 
 
-def write_csv(path: Path, columns: Mapping[str, Iterable[float]]) -> None:
-    rows = (
-        ",".join(f"{value:.12g}" for value in row) for row in zip(*columns.values(), strict=True)
-    )
-    write_whole(path, "\n".join([",".join(columns), *rows, ""]).encode())
+def write_csv(path: Path, columns: Columns) -> None:
+    write_whole(path, _header(columns) + _rows(columns))
+
+
+class GrowingCsv:
+    """A file that holds whole rows at every moment. It is not touched until the first comes."""
+
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        self._file: BinaryIO | None = None
+        self._size = 0
+
+    def add(self, columns: Columns) -> None:
+        content = _rows(columns) if self._file else _header(columns) + _rows(columns)
+        try:
+            self._file = self._file or self._path.open("wb", buffering=0)
+            written = 0
+            while written < len(content):
+                written += self._file.write(content[written:])
+        except OSError as error:
+            if self._file:
+                with suppress(OSError):
+                    self._file.truncate(self._size)
+            raise InputError(f"{self._path}: cannot be written: {error.strerror}") from None
+        self._size += len(content)
+
+    def close(self) -> None:
+        if self._file:
+            self._file.close()
+
+
+def _header(columns: Columns) -> bytes:
+    return f"{','.join(columns)}\n".encode()
+
+
+def _rows(columns: Columns) -> bytes:
+    rows = zip(*columns.values(), strict=True)
+    return "".join(",".join(f"{value:.12g}" for value in row) + "\n" for row in rows).encode()
 
 
 def write_whole(path: Path, content: bytes) -> None:

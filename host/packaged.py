@@ -1,4 +1,4 @@
-"""The modules and shade scenes that come with pvhil."""
+"""The modules, shade scenes and scenarios that come with pvhil."""
 
 import difflib
 import os
@@ -18,6 +18,16 @@ def module_file(source: str | os.PathLike[str]) -> Path:
 def shade_file(source: str | os.PathLike[str]) -> Path:
     """The file at `source`, or else the packaged shade scene of that name."""
     return _find(source, "shade scene", sorted(EXAMPLES.glob("shade/*.csv")))
+
+
+def scenario_file(source: str | os.PathLike[str]) -> Path:
+    """The file at `source`, or else the packaged scenario of that name."""
+    return _find(source, "scenario", sorted(EXAMPLES.glob("scenarios/*.toml")))
+
+
+def controller_file(source: str | os.PathLike[str]) -> Path:
+    """The file at `source`, or else the packaged controller of that name."""
+    return _find(source, "controller", sorted(EXAMPLES.glob("scenarios/*.py")))
 
 
 def _find(source: str | os.PathLike[str], kind: str, packaged: list[Path]) -> Path:

@@ -25,7 +25,7 @@ MOST_PANELS = 48
 CURVE, REFERENCE, ALARM, CAUTION = "#1565c0", "#8a8a8a", "#c62828", "#b26a00"
 
 # A dollar sign in a file's name is a dollar sign, not the start of a formula.
-_STYLE: dict[Any, Any] = {
+STYLE: dict[Any, Any] = {
     "text.parse_math": False,
     "axes.grid": True,
     "grid.alpha": 0.25,
@@ -48,25 +48,25 @@ def plot_emulated(
     path: Path, title: str, curve: EmulatedCurve, shade: Floats, diagnosis: Diagnosis
 ) -> None:
     """I-V and P-V against the unshaded module, dE/dV with its peaks, and the cells' heat."""
-    with matplotlib.rc_context(_STYLE):
+    with matplotlib.rc_context(STYLE):
         figure = Figure(figsize=(11, 7.5), layout="constrained")
         (current, power), (derivative, heat) = figure.subplots(2, 2)
         _draw_curves(current, power, curve.v, curve.i, diagnosis)
         _draw_derivative(derivative, diagnosis)
         _draw_heat(heat, curve.cell_heat, shade)
-        _save(figure, path, title, diagnosis)
+        save(figure, path, title, diagnosis)
 
 
 def plot_measured(path: Path, title: str, results: Sequence[tuple[str, Diagnosis]]) -> None:
     """One curve in detail, or a small I-V panel for each of many."""
-    with matplotlib.rc_context(_STYLE):
+    with matplotlib.rc_context(STYLE):
         if len(results) == 1:
             name, diagnosis = results[0]
             figure = Figure(figsize=(14, 4.8), layout="constrained")
             current, power, derivative = figure.subplots(1, 3)
             _draw_curves(current, power, diagnosis.v, diagnosis.i, diagnosis)
             _draw_derivative(derivative, diagnosis)
-            _save(figure, path, f"{name}, {title}", diagnosis)
+            save(figure, path, f"{name}, {title}", diagnosis)
             return
         shown = list(results)
         if len(shown) > MOST_PANELS:
@@ -79,7 +79,7 @@ def plot_measured(path: Path, title: str, results: Sequence[tuple[str, Diagnosis
             _draw_panel(figure.add_subplot(rows, columns, number), name, diagnosis)
         figure.supxlabel("Voltage (V)")
         figure.supylabel("Current (A)")
-        _save(figure, path, f"{len(results)} curves, {title}")
+        save(figure, path, f"{len(results)} curves, {title}")
 
 
 def plot_capture(path: Path, title: str, converter: Converter, verdict: TraceVerdict) -> None:
@@ -93,7 +93,7 @@ def plot_capture(path: Path, title: str, converter: Converter, verdict: TraceVer
         for unit in "VA"
     ]
     logic = [*converter.GATES, *(f"r{n + 1}" for n in range(converter.TABLE.residuals))]
-    with matplotlib.rc_context(_STYLE):
+    with matplotlib.rc_context(STYLE):
         figure = Figure(figsize=(11, 9.5), layout="constrained")
         *analogue, digital = figure.subplots(5, sharex=True, height_ratios=[1, 1, 1, 1, 1.6])
         for axes, (label, names) in zip(analogue, panels, strict=True):
@@ -109,10 +109,10 @@ def plot_capture(path: Path, title: str, converter: Converter, verdict: TraceVer
         for axes in (*analogue, digital) if verdict.time is not None else ():
             axes.axvline(((verdict.time or 0) - origin) * 1e6, color="black", linestyle=":")
         figure.supxlabel(converter_fault(verdict), color=ALARM if verdict.detected else "black")
-        _save(figure, path, title)
+        save(figure, path, title)
 
 
-def _save(figure: Figure, path: Path, title: str, diagnosis: Diagnosis | None = None) -> None:
+def save(figure: Figure, path: Path, title: str, diagnosis: Diagnosis | None = None) -> None:
     figure.suptitle(printable(title), fontweight="bold")
     if diagnosis:
         verdict = textwrap.fill("  ".join(sentences(diagnosis)), 120)

@@ -89,6 +89,47 @@ class TraceVerdict(FaultVerdict):
 
 
 @dataclass(frozen=True, kw_only=True)
+class StageFault:
+    """A monitor's first verdict in a run. `time` is when it was named, if it was.
+
+    `response` is `stopped`, `spare` or `none`.
+    """
+
+    stage: str
+    fault: str
+    signature: str | None
+    detection_time: float
+    time: float | None
+    response: str
+
+
+@dataclass(frozen=True, kw_only=True)
+class RunResult:
+    """A run of the plant, up to `duration`. `samples` and `capture` map columns to arrays.
+
+    `tracking_efficiency` is None in the dark. `distortion` and `power_factor` are those of the
+    last whole line cycle, if there is one. `late` is how long a real-time run had to wait.
+    """
+
+    tracking_efficiency: float | None
+    faults: tuple[StageFault, ...]
+    dropped: int
+    stage: str
+    energy_drawn: float
+    energy_available: float
+    distortion: float | None
+    power_factor: float | None
+    saturated: tuple[str, ...]
+    late: float
+    duration: float
+    complete: bool
+    sample_interval: float
+    outputs: Mapping[str, float]
+    samples: Mapping[str, Floats] = field(repr=False, compare=False)
+    capture: Mapping[str, Floats] = field(repr=False, compare=False)
+
+
+@dataclass(frozen=True, kw_only=True)
 class BoardStatus:
     """A board's identity, counters and flags. The model has no gateware, so most are None there.
 

@@ -2,6 +2,7 @@
 
 import json
 import sys
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -41,6 +42,19 @@ def steps() -> Iterator[Callable[[str], None]]:
     with Progress(*columns, console=err, transient=True, redirect_stdout=False) as progress:
         task = progress.add_task("", visible=False)
         yield lambda doing: progress.update(task, description=doing, visible=True)
+
+
+def throttled(progress: Callable[[str], None]) -> Callable[[str], None]:
+    """Pass on ten messages a second to a terminal, and one in two seconds to anything else."""
+    interval, shown = 0.1 if err.is_terminal else 2.0, time.monotonic()
+
+    def show(message: str) -> None:
+        nonlocal shown
+        if time.monotonic() - shown > interval:
+            shown = time.monotonic()
+            progress(message)
+
+    return show
 
 
 def source(port: str) -> str:

@@ -1,10 +1,15 @@
 """Results in plain words, for the terminal and the plots."""
 
 from ..models.signature import NO_FAULT, FaultVerdict
-from .results import Diagnosis
+from .results import Diagnosis, RunResult
 
 _SWITCHES = {"S1": "upper, leg a", "S2": "lower, leg a", "S3": "upper, leg b", "S4": "lower, leg b"}
 _FAILURES = {"open": "open: it does not conduct", "short": "shorted: it does not block"}
+_RESPONSES = {
+    "none": "The plant ran on.",
+    "stopped": "The plant was stopped.",
+    "spare": "The spare took over.",
+}
 _BOOST_PARTS = {
     "transistor": "The transistor does not follow its gate: it is open or shorted.",
     "inductor": "The inductor's current does not follow its voltage: its value has changed.",
@@ -69,3 +74,27 @@ def converter_fault(verdict: FaultVerdict) -> str:
         return _BOOST_PARTS[verdict.fault]
     switch, failure = verdict.fault.split(":")
     return f"Switch {switch} ({_SWITCHES[switch]}) is {_FAILURES[failure]}."
+
+
+def run_sentences(result: RunResult) -> list[str]:
+    """What a run of the plant came to."""
+    efficiency = result.tracking_efficiency
+    lines = [
+        f"In {result.duration * 1e3:g} ms the module was dark throughout."
+        if efficiency is None
+        else f"Tracking efficiency {efficiency:.2%}: {result.energy_drawn:.4g} J drawn of "
+        f"{result.energy_available:.4g} J available, in {result.duration * 1e3:g} ms."
+    ]
+    if result.distortion is not None:
+        factor = "" if result.power_factor is None else f", power factor {result.power_factor:.4f}"
+        lines.append(f"Last line cycle: current distortion {result.distortion:.1%}{factor}.")
+    for fault in result.faults:
+        named = "" if fault.time is None else f", and named at {fault.time * 1e3:.4f} ms"
+        lines.append(
+            f"The {fault.stage} failed: {fault.fault}. It was detected at "
+            f"{fault.detection_time * 1e3:.4f} ms{named}. {_RESPONSES[fault.response]}"
+        )
+    if not result.faults:
+        shade = " The module was partly shaded." if result.stage == "pv" else ""
+        lines.append(f"No converter fault.{shade}")
+    return lines

@@ -3,5 +3,6 @@
 module harness (input clk, input rst, input rx, output tx);
   reg rst_q = 1'b1, rx_q = 1'b1;
   always @(posedge clk) {rst_q, rx_q} <= {rst, rx};
-  top design_under_test (.clk(clk), .rst(rst_q), .rx(rx_q), .tx(tx));
+  top design_under_test (.clk(clk), .rst(rst_q), .rx(rx_q), .tx(tx),
+                         .gates(5'b0), .analogue(), .stopped());
 endmodule

@@ -4,7 +4,7 @@ from typing import Any
 
 from amaranth.hdl import Cat, Module, Signal
 from amaranth.lib import data, wiring
-from amaranth.lib.wiring import In
+from amaranth.lib.wiring import In, Out
 
 from ...models.module import MOST_CELLS, MOST_POINTS
 from ..bus import WORD_BITS
@@ -34,6 +34,11 @@ SNAPSHOT = data.StructLayout(
         "cell_count": range(MOST_CELLS + 1),
         "intervals": KNOT_BITS,
     }
+)
+
+# The plant's side. While `hold` is high a finished curve waits, `ready`, to be published.
+CUEING = wiring.Signature(
+    {"hold": Out(1), "ready": In(1), "degraded": In(1), "v_mp": In(VOLTAGE), "i_mp": In(CURRENT)}
 )
 
 
@@ -90,6 +95,11 @@ class Emulator(Instrument):
 
     terminals: In(TERMINALS)
 
+    def __init__(self) -> None:
+        super().__init__()
+        # Only the plant on the same chip uses this, so it is no port of the exported core.
+        self.cueing = CUEING.flip().create(path=("cueing",))
+
     def elaborate(self, platform: object) -> Module:
         m = Module()
         registers = self.add_registers(m)
@@ -141,6 +151,9 @@ class Emulator(Instrument):
             port.voltage.eq(self.terminals.voltage),
             self.terminals.current.eq(port.current),
             self.terminals.v_oc.eq(registers.v_oc),
+            self.cueing.degraded.eq(registers.degraded),
+            self.cueing.v_mp.eq(registers.v_mp),
+            self.cueing.i_mp.eq(registers.i_mp),
         ]
         overflow = too_bright | loader.overflow | series.overflow
         m.d.sync += registers.faults.eq(Cat(overflow, tessellator.coarse))
@@ -183,15 +196,17 @@ class Emulator(Instrument):
                 with m.If(summary.knots == scene.intervals):
                     m.next = "Publish"
             with m.State("Publish"):
-                m.d.comb += port.publish.eq(1)
-                m.d.sync += [
-                    registers.degraded.eq(degraded),
-                    registers.v_oc.eq(v_oc),
-                    registers.i_sc.eq(summary.i_sc),
-                    registers.v_mp.eq(summary.v_mp),
-                    registers.i_mp.eq(summary.i_mp),
-                ]
-                m.next = "Idle"
+                m.d.comb += [self.cueing.ready.eq(1), port.publish.eq(~self.cueing.hold)]
+                with m.If(port.publish):
+                    m.next = "Idle"
+        with m.If(port.publish):
+            m.d.sync += [
+                registers.degraded.eq(degraded),
+                registers.v_oc.eq(v_oc),
+                registers.i_sc.eq(summary.i_sc),
+                registers.v_mp.eq(summary.v_mp),
+                registers.i_mp.eq(summary.i_mp),
+            ]
         count(m, registers.cycles, loader.start | ~idle, clear=loader.start)
         count(m, registers.curves, port.publish)
         return m

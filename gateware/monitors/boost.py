@@ -66,12 +66,13 @@ class BoostResiduals(Residuals):
             shorter = Mux(age < last_age, age, last_age)
             m.d.sync += [phases.eq(phases + 1), last_age.eq(age)]
             m.d.sync += blanking.eq(shorter >> exact_log2(model.BLANKED_SHARE))
-        pipe = Pipeline(m, valid=valid, sample=now)
+        codes = [self.drawn, *(now[name] for name in Boost.SENSORS)]
+        pipe = Pipeline(m, valid=valid, sample=now, drawn=self.drawn)
         pipe.stage(
             **{name: _over(now[name] + last[name], 2) for name in Boost.SENSORS},
             new_phase=new_phase,
             edge=now.gate != last.gate,
-            clipped=Cat(now[name] >= self.clip for name in Boost.SENSORS).any(),
+            clipped=Cat(code >= self.clip for code in codes).any(),
             saturated=now.i_l >= self.clip,
         )
         blind = Cat(history(m, pipe.clipped, pipe.valid, 1, "clipped", reset_less=False)).any()
@@ -89,10 +90,11 @@ class BoostResiduals(Residuals):
             0, driving=choose(on, pipe.v_in, pipe.v_in - pipe.v_out - self.diode_drop), diode=diode
         )
         pipe.multiply(drop=(pipe.i_l, resistance), load=(pipe.v_out, self.conductance))
+        load = pipe.load.floor(TERM.fraction) + pipe.drawn
         pipe.stage(
             v_l=(pipe.driving - pipe.drop).saturate(TERM),
-            i_c=(pipe.diode - pipe.load).saturate(TERM),
-            load=abs(pipe.load.floor(TERM.fraction)),
+            i_c=(pipe.diode - load).saturate(TERM),
+            load=abs(load),
             v_floor=_over(abs(pipe.v_in + pipe.v_out), model.GAIN_SHARE) + model.OFFSET,
             i_floor=choose(pipe.edge, _over(abs(pipe.i_l), 2), 0) + model.OFFSET,
         )

@@ -31,6 +31,9 @@ CODE = Q(SENSOR_BITS, 0, signed=True)
 DRAIN = 20  # cycles; more than any monitor's latency
 # `models.monitors.converter.Observation`.
 OBSERVATION = data.StructLayout({"record": RECORD, "alarm": 1, "pattern": 8})
+# The plant's side. `hold` keeps the monitor as if just armed. `drawn` goes with each sample: it is
+# the current that a following stage takes from the converter.
+SUPERVISION = wiring.Signature({"hold": Out(1), "drawn": Out(CODE)})
 
 
 def sample_layout(converter: type[Converter]) -> data.StructLayout:
@@ -86,6 +89,7 @@ class Residuals(wiring.Component):
         super().__init__(
             {
                 "samples": In(sample_port(converter)),
+                "drawn": In(CODE),
                 "observations": Out(stream.Signature(OBSERVATION, always_ready=True)),
                 **ports,
             }
@@ -115,6 +119,11 @@ class Monitor(Instrument):
     trip: Out(1)
     isolated: Out(1)
 
+    def __init__(self) -> None:
+        super().__init__()
+        # Only the plant on the same chip uses this, so it is no port of the exported core.
+        self.supervision = SUPERVISION.flip().create(path=("supervision",))
+
     @classmethod
     def writes(cls, converter: Any, interval: float) -> list[Write]:
         """The settings for `converter`, sampled every `interval` seconds."""
@@ -125,19 +134,21 @@ class Monitor(Instrument):
         registers, table = self.add_registers(m), self.CONVERTER.TABLE
         settings: list[Entry] = [entry for entry in self.REGISTERS if isinstance(entry, Setting)]
         rules = self.RESIDUALS(self.CONVERTER, settings)
-        m.submodules.residuals = ResetInserter(registers.arm)(rules)
+        arm = registers.arm | self.supervision.hold
+        m.submodules.residuals = ResetInserter(arm)(rules)
         m.submodules.matrix = matrix = SignatureMatrix(table)
         m.submodules.capture = capture = Capture()
         m.d.comb += [
             getattr(rules, entry.name).eq(getattr(registers, entry.name)) for entry in settings
         ]
         self._take_samples(m, registers, rules.samples)
+        m.d.sync += rules.drawn.eq(self.supervision.drawn)
 
         m.d.comb += matrix.flags.eq(rules.observations.payload.pattern)
-        valid = registered(m, rules.observations.valid & ~registers.arm, "judged")
+        valid = registered(m, rules.observations.valid & ~arm, "judged")
         seen = registered(m, rules.observations.payload, "observation")
         m.d.comb += [
-            capture.clear.eq(registers.arm),
+            capture.clear.eq(arm),
             capture.records.valid.eq(valid),
             capture.records.payload.eq(seen.record),
             capture.alarm.eq(self.trip | seen.alarm),
@@ -148,7 +159,7 @@ class Monitor(Instrument):
         ]
         named = [self.isolated & (registers.row == row) for row in range(len(table.rows))]
         m.d.comb += registers.faults.eq(Cat(*named, self.trip))
-        with m.If(registers.arm):
+        with m.If(arm):
             latched = (
                 registers.samples,
                 registers.pattern,

@@ -9,15 +9,19 @@ from rich.text import Text
 from ...models.module import DEFAULT_POINTS, Scene
 from ...models.sweep import Sweep
 from .. import terminal
-from ..results import Diagnosis, EmulatedCurve
+from ..results import Diagnosis, EmulatedCurve, RunResult
+from ..scenario import Scenario
 from ..scenes import thesis_scenes
 from ..wording import headline, printable
 from . import curve, diagnose, inverter
+from .run import run_record
 from .session import Session, check_outputs
 
 SHOWN_IN_FULL = "corner"
 TRACER_POINTS, TRACER_NOISE = 120, 0.002
 SIGNATURES = ("00000000", "11100100", "10010010", "11111111")
+TRAP, TRAP_DURATION = "shade-trap", 0.012
+TRACKERS = {"perturb-observe": "Perturb and observe", "global": "The global tracker"}
 
 
 def run(session: Session, plot: Path | None) -> None:
@@ -29,6 +33,7 @@ def run(session: Session, plot: Path | None) -> None:
         }
         blind = board.diagnose(_as_if_measured(results[SHOWN_IN_FULL][0]))
         verdicts = [board.inverter(flags) for flags in SIGNATURES]
+        traps = {kind: board.run(_trap(kind)) for kind in TRACKERS}
     if plot is not None:
         curve.draw(plot, session, scenes[SHOWN_IN_FULL], *results[SHOWN_IN_FULL])
 
@@ -46,12 +51,30 @@ def run(session: Session, plot: Path | None) -> None:
         _heading("4. Name a failed inverter switch from its residual flags")
     for verdict in verdicts:
         inverter.report(session, verdict)
-    if not session.json:
+    if session.json:
+        for kind, run in traps.items():
+            terminal.emit({"scenario": TRAP, "control": kind} | run_record(session, run))
+    else:
+        _heading("5. Close the loop: a shadow falls, and two trackers drive a boost converter")
+        for kind, run in traps.items():
+            terminal.out.print(_ending(kind, run))
         _heading("Next")
         if plot is not None:
             terminal.out.print(f"The first curve is drawn in {printable(plot)}.")
         terminal.out.print("pvhil curve --shade hot-spot --irradiance 630 --plot curve.png")
         terminal.out.print("pvhil diagnose your-sweep.csv")
+        terminal.out.print(f"pvhil run {TRAP} --control scan --plot run.png")
+
+
+def _trap(kind: str) -> Scenario:
+    return Scenario.load(TRAP, control={"kind": kind}, duration=TRAP_DURATION)
+
+
+def _ending(kind: str, run: RunResult) -> str:
+    last = run.samples["t"] > run.duration - 1e-3
+    volts, amperes = run.samples["v_pv"][last], run.samples["i_pv"][last]
+    power, available = np.mean(volts * amperes), run.samples["p_available"][-1]
+    return f"{TRACKERS[kind]} ends at {volts.mean():.1f} V and {power:.1f} W, of {available:.1f} W."
 
 
 def _as_if_measured(emulated: EmulatedCurve) -> Sweep:

@@ -1,17 +1,63 @@
 """`pvhil inverter`."""
 
 from dataclasses import asdict
+from pathlib import Path
 
-from ...models.signature import H_BRIDGE, FaultVerdict
+from ...models.plant.terms import SWITCHES
+from ...models.plant.timeline import parse_fault
+from ...models.signature import H_BRIDGE, NO_FAULT, FaultVerdict
 from .. import terminal
+from ..output import write_csv
+from ..scenario import Scenario
 from ..wording import converter_fault
-from .session import Session
+from .session import Session, check_outputs
+
+SCENARIO = "grid-fault"
+RUN_ON = 0.3e-3  # s after the injection
 
 
 def run(session: Session, flags: str) -> None:
     H_BRIDGE.pack(flags)
-    with session.connect() as board:
+    with session.connect(["inverter"]) as board:
         report(session, board.inverter(flags))
+
+
+def inject(session: Session, fault: str, out: Path | None, plot: Path | None) -> None:
+    """Fail a switch of the packaged grid plant, at the crest of the current that it carries."""
+    switch, failure = parse_fault(fault, SWITCHES[1:])
+    at = 0.015 if failure == "open" and switch in ("S2", "S3") else 0.005
+    scenario = Scenario.load(
+        SCENARIO, duration=at + RUN_ON, event=[{"at": at, "fault": fault}], protection={}
+    )
+    check_outputs([], plot, out)
+    with session.connect(["plant"]) as board:
+        result = board.run(scenario, capture=bool(out or plot))
+    if out:
+        write_csv(out, result.capture)
+    if plot:
+        from ..run_plots import plot_run
+
+        title = f"{switch}:{failure} at {at:g} s, on {terminal.source(session.port)}"
+        plot_run(plot, title, scenario, result, result.capture)
+
+    found = next((found for found in result.faults if found.stage == "inverter"), None)
+    verdict = FaultVerdict(
+        fault=found.fault if found else NO_FAULT,
+        signature=(found.signature if found else None) or "0" * H_BRIDGE.residuals,
+        detected=found is not None,
+        isolated=found is not None and found.time is not None,
+        time=found.time if found else None,
+    )
+    if session.json:
+        times = {"injected_at": at, "detection_time": found.detection_time if found else None}
+        terminal.emit(asdict(verdict) | times | {"stage": result.stage, "port": session.port})
+        return
+    report(session, verdict)
+    if found:
+        terminal.out.print(
+            f"Injected at {at:g} s; detected {(found.detection_time - at) * 1e6:.1f} µs later, "
+            "and the plant was stopped."
+        )
 
 
 def report(session: Session, verdict: FaultVerdict) -> None:

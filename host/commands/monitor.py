@@ -1,6 +1,5 @@
 """`pvhil inverter FILE` and `pvhil boost FILE`."""
 
-import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from itertools import chain, islice
@@ -15,8 +14,6 @@ from ..readers.traces import TIME, read_trace
 from ..results import TraceVerdict
 from ..wording import converter_fault, printable
 from .session import Session, check_outputs
-
-PROGRESS_INTERVAL = 2.0  # s
 
 
 @dataclass(frozen=True)
@@ -36,7 +33,9 @@ def run(session: Session, kind: type[Bridge] | type[Boost], request: Request) ->
     # Reading the header first means that a wrong column costs no build.
     started = chain(list(islice(pieces, 1)), pieces)
     with session.connect([kind.__name__.lower()]) as board, terminal.steps() as progress:
-        verdict = board.watch(converter, _counted(started, progress), str(request.trace))
+        verdict = board.watch(
+            converter, _counted(started, terminal.throttled(progress)), str(request.trace)
+        )
 
     title = f"{request.trace.name}, on {terminal.source(session.port)}"
     if request.out:
@@ -61,13 +60,11 @@ def _renamed(options: list[str]) -> dict[str, str]:
 
 
 def _counted(pieces: Iterator[Signals], progress: Callable[[str], None]) -> Iterator[Signals]:
-    rows, shown = 0, time.monotonic()
+    rows = 0
     for piece in pieces:
         yield piece
         rows += len(piece[TIME])
-        if time.monotonic() - shown > PROGRESS_INTERVAL:
-            shown = time.monotonic()
-            progress(f"{rows:,} rows streamed")
+        progress(f"{rows:,} rows streamed")
 
 
 def _show(title: str, verdict: TraceVerdict) -> None:

@@ -23,12 +23,13 @@ class Session:
             return connect(self.port, baud=self.baud, instruments=instruments, progress=progress)
 
 
-def check_outputs(inputs: list[Path], plot: Path | None, out: Path | None = None) -> None:
+def check_outputs(inputs: list[Path], plot: Path | None, *others: Path | None) -> None:
     """Refuse files that could not be written, before the work rather than after it."""
-    for path in filter(None, (plot, out)):
+    paths = [path for path in (plot, *others) if path]
+    for number, path in enumerate(paths):
         check_destination(path, inputs)
-    if plot and out and plot.resolve() == out.resolve():
-        raise InputError(f"{out}: --out and --plot name the same file")
+        if path.resolve() in (earlier.resolve() for earlier in paths[:number]):
+            raise InputError(f"{path}: two options name the same file")
     if plot:
         from ..plots import file_format
 

@@ -7,6 +7,8 @@ from dataclasses import MISSING, fields
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from ...models.errors import InputError
 from .text import read_text
 
@@ -16,6 +18,7 @@ _KINDS = {
     str: "text in quotes",
     bool: "true or false",
     dict: "a [table]",
+    list: "a list",
 }
 
 
@@ -28,7 +31,7 @@ def read_toml(path: Path) -> dict[str, Any]:
 
 
 def checked(
-    table: Mapping[str, Any], kinds: Mapping[str, type], required: Iterable[str], where: str = ""
+    table: Mapping[str, Any], kinds: Mapping[str, Any], required: Iterable[str], where: str = ""
 ) -> dict[str, Any]:
     """The values of `table`, each converted to its kind. `where` is the table's name."""
     place = f" in [{where}]" if where else ""
@@ -39,6 +42,11 @@ def checked(
             hint = f"did you mean {close[0]}?" if close else f"the keys are {', '.join(kinds)}"
             raise InputError(f"unknown key {key!r}{place}; {hint}")
         kind = kinds[key]
+        if kind is object:
+            values[key] = value
+            continue
+        if isinstance(value, np.generic):
+            value = value.item()
         is_whole = type(value) in (int, float) and abs(value) < 2**53 and value == int(value)
         if type(value) is not kind and not (is_whole and kind in (int, float)):
             raise InputError(f"{key}{place} is {value!r}, but must be {_KINDS[kind]}")
@@ -49,7 +57,9 @@ def checked(
 
 
 def arguments_for(target: Any, table: Mapping[str, Any], where: str = "") -> dict[str, Any]:
-    """`table`, checked as arguments for the dataclass `target`, whose fields are all numbers."""
+    """`table`, checked as arguments for the dataclass `target`, whose fields are numbers or text."""
     required = [field.name for field in fields(target) if field.default is MISSING]
-    kinds = {field.name: int if field.type is int else float for field in fields(target)}
+    kinds = {
+        field.name: field.type if field.type in (int, str) else float for field in fields(target)
+    }
     return checked(table, kinds, required, where)

@@ -8,13 +8,13 @@ the switching frequency need not be known.
 """
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import ClassVar
 
 from ..errors import require_range
 from ..signature import SignatureTable
-from .converter import Converter, Monitor, Observation, Signals
+from .converter import Converter, Monitor, Observation
 
 # Thesis Table 3.4. The capacitor and the load share a row.
 TABLE_3_4 = SignatureTable({"transistor": "11", "inductor": "10", "capacitor_or_load": "01"})
@@ -96,46 +96,46 @@ class BoostMonitor(Monitor):
         self.boost, self.interval = boost, interval
         volt, ampere = (NOISE_MARGIN * boost.noise_counts * boost.step(unit) for unit in "VA")
         self._flux, self._charge, self._slow = Balance(ampere), Balance(volt), Balance(volt)
+        self._clips = [(boost.clip_code - 0.5) * boost.step(unit) for unit in "VA"]
         self._last: tuple[float, ...] | None = None
         self._was_clipped = False
         self._age = self._phases = self._phases_since_alarm = self._seen = 0
         self._last_age = self._blanking = 0
         self._stuck = False
 
-    def observe(self, signals: Signals) -> Iterator[Observation]:
-        boost = self.boost
-        volt_clip, ampere_clip = ((boost.clip_code - 0.5) * boost.step(unit) for unit in "VA")
-        for sample in boost.rows(signals):
-            on, v_in, i, v_out = sample
-            last, self._last = self._last, sample
-            new_phase = last is None or on != last[0] or self._age == LONGEST_PHASE - 1
-            if new_phase:
-                self._blanking = min(self._age, self._last_age) // BLANKED_SHARE
-                self._last_age = self._age
-            self._age = 0 if new_phase else self._age + 1
-            settling = self._age <= self._blanking
-            self._phases += new_phase
-            clipped = i > ampere_clip or max(v_in, v_out) > volt_clip
-            blind, self._was_clipped = clipped or self._was_clipped, clipped
+    def judge(self, sample: tuple[float, ...], drawn: float = 0.0) -> Observation:
+        """`drawn` is the current that a following stage took since the last sample."""
+        volt_clip, ampere_clip = self._clips
+        on, v_in, i, v_out = sample
+        last, self._last = self._last, sample
+        new_phase = last is None or on != last[0] or self._age == LONGEST_PHASE - 1
+        if new_phase:
+            self._blanking = min(self._age, self._last_age) // BLANKED_SHARE
+            self._last_age = self._age
+        self._age = 0 if new_phase else self._age + 1
+        settling = self._age <= self._blanking
+        self._phases += new_phase
+        clipped = max(i, drawn) > ampere_clip or max(v_in, v_out) > volt_clip
+        blind, self._was_clipped = clipped or self._was_clipped, clipped
 
-            current, voltage = self._expected(sample, last or sample)
-            arr1, r1 = self._flux.advance(i, *current, settling or blind)
-            arr2, fast = self._charge.advance(v_out, *voltage, settling or blind)
-            new_window = settling and self._phases % SLOW_PHASES == 1
-            arr2_slow, slow = self._slow.advance(v_out, *voltage, new_window or blind)
-            flags = r1 | (fast or (slow and not settling)) << 1
+        current, voltage = self._expected(sample, last or sample, drawn)
+        arr1, r1 = self._flux.advance(i, *current, settling or blind)
+        arr2, fast = self._charge.advance(v_out, *voltage, settling or blind)
+        new_window = settling and self._phases % SLOW_PHASES == 1
+        arr2_slow, slow = self._slow.advance(v_out, *voltage, new_window or blind)
+        flags = r1 | (fast or (slow and not settling)) << 1
 
-            # The phase of the alarm may hold the fault's own jump, so it is no witness to this.
-            self._phases_since_alarm += new_phase and self._seen != 0
-            if self._phases_since_alarm and (
-                self._ignores_gate() if r1 else i > ampere_clip and not on
-            ):
-                self._stuck = True
-            self._seen |= flags
-            yield Observation((arr1, arr2, arr2_slow), flags, self._seen != 0, self._pattern())
+        # The phase of the alarm may hold the fault's own jump, so it is no witness to this.
+        self._phases_since_alarm += new_phase and self._seen != 0
+        if self._phases_since_alarm and (
+            self._ignores_gate() if r1 else i > ampere_clip and not on
+        ):
+            self._stuck = True
+        self._seen |= flags
+        return Observation((arr1, arr2, arr2_slow), flags, self._seen != 0, self._pattern())
 
     def _expected(
-        self, sample: tuple[float, ...], last: tuple[float, ...]
+        self, sample: tuple[float, ...], last: tuple[float, ...], drawn: float
     ) -> tuple[tuple[float, float], tuple[float, float]]:
         """How far the current and the voltage should move in one sample, each with its slack."""
         boost, on, edge = self.boost, sample[0], sample[0] != last[0]
@@ -146,7 +146,7 @@ class BoostMonitor(Monitor):
             abs(v_l) / INDUCTOR_SHARE + abs(v_in + v_out) / GAIN_SHARE + OFFSET * boost.step("V")
         )
         # At an edge, the diode conducted for an unknown part of the interval.
-        i_load = v_out / boost.r_load
+        i_load = v_out / boost.r_load + drawn
         i_c = (i / 2 if edge else 0 if on else i) - i_load
         i_slack = abs(i_load) / LOAD_SHARE + abs(i_c) / CAPACITOR_SHARE + OFFSET * boost.step("A")
         i_slack += abs(i) / 2 * edge

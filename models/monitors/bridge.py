@@ -6,13 +6,13 @@ load current explains. docs/monitors.md derives this, and how the flags give Tab
 """
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import ClassVar
 
 from ..errors import require_range
 from ..signature import H_BRIDGE
-from .converter import Converter, Monitor, Observation, Signals
+from .converter import Converter, Monitor, Observation
 
 SUPPLY_SHARE = 16  # a leg may be off by v_dc over this: twice two sensors' gain errors of 1.5 %
 SETTLING_TIME = 2e-6  # s; snubbers and reverse recovery make a residual spike for less than this
@@ -77,38 +77,37 @@ class BridgeMonitor(Monitor):
         self.dead_samples = math.ceil(bridge.dead_time / interval - 1e-3)
         self.persistence = max(3, math.ceil(SETTLING_TIME / interval - 1e-3))
 
+        self._clip = (bridge.clip_code - 0.5) * bridge.step("A")
         self._off_for = [0, 0, 0, 0]  # samples for which each gate has been off
         self._load, self._last_current = 0.0, math.nan
         self._last_flags = self._faulty_for = self._same_for = 0
 
-    def observe(self, signals: Signals) -> Iterator[Observation]:
-        bridge = self.bridge
-        clip = (bridge.clip_code - 0.5) * bridge.step("A")
-        for *gates, v_dc, i_dc, v_a, v_b, i_load in bridge.rows(signals):
-            self._off_for = [0 if on else n + 1 for on, n in zip(gates, self._off_for, strict=True)]
-            leg_a, most_a, upper_a = self._leg(0, v_dc, v_a, i_load)
-            leg_b, most_b, upper_b = self._leg(2, v_dc, v_b, -i_load)
-            supply = i_dc - most_a - most_b
+    def judge(self, sample: tuple[float, ...]) -> Observation:
+        *gates, v_dc, i_dc, v_a, v_b, i_load = sample
+        self._off_for = [0 if on else n + 1 for on, n in zip(gates, self._off_for, strict=True)]
+        leg_a, most_a, upper_a = self._leg(0, v_dc, v_a, i_load)
+        leg_b, most_b, upper_b = self._leg(2, v_dc, v_b, -i_load)
+        supply = i_dc - most_a - most_b
 
-            flags, limit = 0, self.leg_limit + max(v_dc, 0) / SUPPLY_SHARE
-            for leg, (residual, upper) in enumerate(((leg_a, upper_a), (leg_b, upper_b))):
-                if residual > limit:
-                    flags |= LEG_FLAGS[leg] | UPPER_FLAGS[leg] * upper
-            # GARR1 sets the supply current against the upper switches' voltages. It holds if both
-            # show a shoot-through or neither does.
-            excess = supply > self.supply_limit or (i_dc > clip and flags != 0)
-            flags |= excess != bool(flags & sum(UPPER_FLAGS))
+        flags, limit = 0, self.leg_limit + max(v_dc, 0) / SUPPLY_SHARE
+        for leg, (residual, upper) in enumerate(((leg_a, upper_a), (leg_b, upper_b))):
+            if residual > limit:
+                flags |= LEG_FLAGS[leg] | UPPER_FLAGS[leg] * upper
+        # GARR1 sets the supply current against the upper switches' voltages. It holds if both
+        # show a shoot-through or neither does.
+        excess = supply > self.supply_limit or (i_dc > self._clip and flags != 0)
+        flags |= excess != bool(flags & sum(UPPER_FLAGS))
 
-            self._faulty_for = self._faulty_for + 1 if flags else 0
-            self._same_for = self._same_for + 1 if flags == self._last_flags else 1
-            self._last_flags = flags
-            load = self._follow_load(v_a - v_b, i_load)
-            yield Observation(
-                residuals=(supply, leg_a, leg_b, load),
-                flags=flags | LOAD_FLAG * (abs(load) > self.load_limit),
-                alarm=self._faulty_for >= self.persistence,
-                pattern=flags if self._same_for >= self.persistence else 0,
-            )
+        self._faulty_for = self._faulty_for + 1 if flags else 0
+        self._same_for = self._same_for + 1 if flags == self._last_flags else 1
+        self._last_flags = flags
+        load = self._follow_load(v_a - v_b, i_load)
+        return Observation(
+            residuals=(supply, leg_a, leg_b, load),
+            flags=flags | LOAD_FLAG * (abs(load) > self.load_limit),
+            alarm=self._faulty_for >= self.persistence,
+            pattern=flags if self._same_for >= self.persistence else 0,
+        )
 
     def _leg(self, first: int, v_dc: float, v: float, i: float) -> tuple[float, float, bool]:
         """The leg's residual, the most that it may draw from the supply, and if its upper is on."""

@@ -37,8 +37,8 @@ class Monitor(ABC):
     """Follows one converter from sample to sample."""
 
     @abstractmethod
-    def observe(self, signals: Signals) -> Iterator[Observation]:
-        """Continue with the next samples."""
+    def judge(self, sample: tuple[float, ...]) -> Observation:
+        """Continue with the next sample: its gates, and then its sensors in SI units."""
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -1,0 +1,245 @@
+"""The plant as an instrument: its blocks, and the wiring between them."""
+
+from typing import Any
+
+from amaranth.hdl import Array, Cat, Module, Mux, ResetInserter, Signal
+from amaranth.lib import wiring
+from amaranth.lib.cdc import FFSynchronizer
+from amaranth.lib.wiring import In, Out
+
+from ...models.detector import Flag
+from ...models.monitors.boost import Boost
+from ...models.monitors.bridge import Bridge
+from ...models.monitors.converter import Converter
+from ...models.plant.supervisor import SHADE_FLAGS, STAGE_TABLES
+from ...models.plant.terms import GATES, SENSORS
+from ..bus import SYSTEM_BUS
+from ..emulator.core import CUEING
+from ..emulator.port import TERMINALS
+from ..fixed import choose
+from ..instrument import Instrument, count
+from ..monitors.monitor import SUPERVISION, sample_port
+from ..pipeline import delayed, registered
+from .inverter import INVERTER_SETTINGS, InverterControl
+from .legs import Legs
+from .meter import Meter
+from .recorder import Recorder
+from .registers import PLANT_REGISTERS
+from .sensors import OUTPUTS, AnalogueOutput, MonitorSensors
+from .sequencer import Sequencer
+from .solver import ASKING_CYCLE, Solver
+from .supervisor import VERDICT, Supervisor
+from .tracker import TRACKER_SETTINGS, Tracker
+
+
+def _monitor_port(converter: type[Converter]) -> wiring.Member:
+    verdict = {"trip": In(1), "isolated": In(1), "row": In(VERDICT["row"].shape)}
+    feed = {"samples": Out(sample_port(converter)), "supervision": Out(SUPERVISION)}
+    return Out(wiring.Signature(feed | verdict))
+
+
+class Plant(Instrument):
+    """A PV module's converters at switch level, with their controllers, in steps of 20 cycles.
+
+    Load `terms`, `coefficients`, `floors` and `initial`, set `active`, and feed `queue`. In each
+    frame the gates are averaged for one step while the step before is solved. An edge on `gates`
+    reaches `analogue` in at most 46 cycles.
+    """
+
+    NAME = "plant"
+    SLOT = 7
+    REGISTERS = PLANT_REGISTERS
+
+    gates: In(len(GATES))
+    analogue: Out(OUTPUTS)
+    stopped: Out(1)
+    terminals: Out(TERMINALS)
+    about_to_ask: Out(1)
+    asking: Out(1)
+    cueing: Out(CUEING)
+    script: Out(SYSTEM_BUS)
+    curve_flags: In(len(Flag))
+    converter: _monitor_port(Boost)
+    inverter: _monitor_port(Bridge)
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        self._registers = registers = self.add_registers(m)
+        self._idle = registered(m, ~registers.active, "idle")
+        sequencer, legs = self._add(m, Sequencer()), self._add(m, Legs())
+        meter, supervisor = self._add(m, Meter()), self._add(m, Supervisor())
+        m.submodules.solver = solver = Solver()
+        frame, cue, readings = sequencer.frame, sequencer.cue, solver.readings
+        _share(m, frame, legs.frame, solver.frame)
+        _share(m, readings, meter.readings)
+        wiring.connect(m, sequencer.bus, wiring.flipped(self.script))
+        wiring.connect(m, solver.terminals, wiring.flipped(self.terminals))
+        for window, port in (
+            (registers.queue, sequencer.entry),
+            (registers.terms, solver.term),
+            (registers.coefficients, solver.coefficient),
+            (registers.initial, solver.initial),
+            (registers.floors, solver.floor),
+        ):
+            m.d.comb += [
+                getattr(port, name).eq(getattr(window, name)) for name in port.signature.members
+            ]
+
+        # A cue's switches act on the gates of its first frame, and its circuit and its curve on
+        # the solver in the frame after, which is the same step.
+        release = delayed(m, sequencer.cued & cue.curve, ASKING_CYCLE, "release")
+        settled = delayed(m, sequencer.cued, ASKING_CYCLE + 1, "settled")
+        commanded = Mux(supervisor.stopped, 0, self._control(m, sequencer, solver, meter, settled))
+        averaged, solved = Signal(len(GATES) + 1), Signal(len(GATES) + 1)
+        with m.If(frame.ending):
+            m.d.sync += solver.bank.eq(Cat(supervisor.stopped, cue.circuit))
+            m.d.sync += [averaged.eq(Cat(commanded, supervisor.stopped)), solved.eq(averaged)]
+        with m.If(self._idle):
+            m.d.sync += [averaged.eq(0), solver.bank.eq(0)]
+        m.d.comb += [
+            self.cueing.hold.eq(~self._idle & ~release),
+            sequencer.curve_ready.eq(self.cueing.ready),
+            legs.gates.eq(commanded),
+            legs.opens.eq(cue.opens & ~supervisor.spared),
+            legs.shorts.eq(cue.shorts & ~supervisor.spared),
+            solver.integrates.eq(registers.integrates),
+            self.about_to_ask.eq(solver.about_to_ask),
+            self.asking.eq(solver.asking),
+            meter.v_mp.eq(self.cueing.v_mp),
+            meter.i_mp.eq(self.cueing.i_mp),
+            registers.queued.eq(sequencer.queued),
+            registers.energy_drawn.eq(meter.energy_drawn),
+            registers.energy_available.eq(meter.energy_available),
+        ]
+        m.d.comb += [
+            port.eq(weight) for port, weight in zip(solver.weights, legs.weights, strict=True)
+        ]
+
+        now = self._keep_time(m, sequencer, solver, settled)
+        switching = registered(m, solved, "switching")
+        self._watch(m, supervisor, readings, switching)
+        m.d.comb += [supervisor.now.eq(now), supervisor.ending.eq(frame.ending)]
+        m.d.sync += self.stopped.eq(supervisor.stopped)
+        sensors = [getattr(readings, name).raw for name in SENSORS]
+        self._record(m, sequencer, readings, [now, *sensors, meter.available.raw, switching])
+        for number in range(OUTPUTS):
+            m.submodules[f"output_{number + 1}"] = output = AnalogueOutput()
+            _share(m, readings, output.readings)
+            m.d.comb += output.route.eq(getattr(registers, f"output_{number + 1}"))
+            m.d.comb += self.analogue[number].eq(output.pin)
+        return m
+
+    def _add(self, m: Module, block: Any) -> Any:
+        """A block that is held in reset between runs."""
+        m.submodules[type(block).__name__.lower()] = ResetInserter(self._idle)(block)
+        return block
+
+    def _control(
+        self, m: Module, sequencer: Sequencer, solver: Solver, meter: Meter, settled: Any
+    ) -> Any:
+        """The gates that the controllers command."""
+        tracker, inverter, pins = (
+            self._add(m, Tracker()),
+            InverterControl(),
+            Signal.like(self.gates),
+        )
+        m.submodules.inverter_control = inverter
+        m.submodules.synchroniser = FFSynchronizer(self.gates, pins)
+        started = Signal()
+        m.d.sync += started.eq(~self._idle & (started | sequencer.frame.running))
+        restart = self._registers.stopped | ~(started | sequencer.frame.running)
+        for block, settings, prefix in (
+            (tracker, TRACKER_SETTINGS, ""),
+            (inverter, INVERTER_SETTINGS, "inverter_"),
+        ):
+            _share(m, sequencer.frame, block.frame)
+            _share(m, solver.readings, block.readings)
+            _share(m, meter.powers, block.powers)
+            m.d.comb += block.restart.eq(restart)
+            for entry in settings:
+                register = getattr(self._registers, prefix + entry.name)
+                m.d.comb += getattr(block.settings, entry.name).eq(register)
+        m.d.comb += [
+            tracker.new_curve.eq(settled),
+            tracker.v_mp.eq(self.cueing.v_mp),
+            tracker.i_mp.eq(self.cueing.i_mp),
+            tracker.pin.eq(pins[0]),
+            inverter.pins.eq(pins[1:]),
+        ]
+        return Cat(tracker.gate, inverter.gates)
+
+    def _keep_time(self, m: Module, sequencer: Sequencer, solver: Solver, settled: Any) -> Any:
+        """Count frames, waits and overflows. Returns the step that the readings are of."""
+        registers, now = self._registers, Signal(32)
+        overflows = Cat(solver.saturated, settled & self.cueing.degraded)
+        m.d.sync += registers.saturated.eq(registers.saturated | overflows)
+        m.d.comb += registers.faults[0].eq(overflows.any())
+        with m.If(solver.readings.fresh):
+            m.d.sync += [now.eq(registers.frames), registers.frames.eq(registers.frames + 1)]
+        with m.If(self._idle):
+            m.d.sync += [registers.frames.eq(0), registers.saturated.eq(0)]
+        count(m, registers.late, sequencer.waiting, clear=self._idle)
+        return now
+
+    def _watch(self, m: Module, supervisor: Supervisor, readings: Any, switching: Any) -> None:
+        registers = self._registers
+        m.submodules.sensors = sensors = MonitorSensors()
+        _share(m, readings, sensors.readings)
+        wiring.connect(m, sensors.boost, wiring.flipped(self.converter.samples))
+        wiring.connect(m, sensors.bridge, wiring.flipped(self.inverter.samples))
+        m.d.comb += [
+            sensors.gates.eq(switching),
+            sensors.voltage_shift.eq(registers.voltage_shift),
+            sensors.current_shift.eq(registers.current_shift),
+            sensors.own_rails.eq(~registers.watched[0]),
+            self.converter.supervision.drawn.eq(choose(self._idle, 0, sensors.drawn)),
+            supervisor.response.eq(registers.response),
+            supervisor.changeover.eq(registers.changeover),
+            supervisor.shaded.eq((self.curve_flags & SHADE_FLAGS.value).any()),
+            registers.stage.eq(supervisor.stage),
+            registers.stopped.eq(supervisor.stopped),
+            registers.spared.eq(supervisor.spared),
+        ]
+        # The monitors know nothing of open relays, so they begin afresh after a stop.
+        unfit = supervisor.stopped | switching[-1]
+        for number, stage in enumerate(STAGE_TABLES):
+            port, verdict = getattr(self, stage), supervisor.verdicts[number]
+            m.d.sync += port.supervision.hold.eq(~self._idle & (unfit | ~registers.watched[number]))
+            with m.If(registers.watched[number]):
+                m.d.comb += Cat(verdict).eq(Cat(port.trip, port.isolated, port.row))
+            for name in supervisor.records[number].signature.members:
+                record = getattr(supervisor.records[number], name)
+                m.d.comb += getattr(registers, f"{stage}_{name}").eq(record)
+
+    def _record(self, m: Module, sequencer: Sequencer, readings: Any, channels: list[Any]) -> None:
+        registers, recorder = self._registers, self._add(m, Recorder())
+        tripped = registers.converter_verdict.detected | registers.inverter_verdict.detected
+        m.d.sync += registers.channels.data.eq(Array(recorder.channels)[registers.channels.index])
+        m.d.comb += [
+            port.eq(value) for port, value in zip(recorder.channels, channels, strict=True)
+        ]
+        m.d.comb += [
+            recorder.fresh.eq(readings.fresh),
+            recorder.chosen.eq(registers.recorded),
+            recorder.every.eq(registers.every),
+            recorder.taken.eq(registers.taken),
+            recorder.stream.index.eq(registers.stream.index),
+            recorder.trigger.eq(sequencer.cue.capture | (tripped & registers.capture_on_trip)),
+            recorder.after.eq(registers.capture_after),
+            recorder.capture.index.eq(Cat(registers.capture.index, registers.capture_page)),
+            sequencer.blocked.eq(recorder.crowded & registers.patient),
+            registers.written.eq(recorder.written),
+            registers.dropped.eq(recorder.dropped),
+            registers.captured.eq(recorder.captured),
+            registers.stream.data.eq(recorder.stream.data),
+            registers.capture.data.eq(recorder.capture.data),
+            registers.faults[1].eq(recorder.dropping),
+        ]
+
+
+def _share(m: Module, source: Any, *sinks: Any) -> None:
+    """Fan an interface that only drives out to several that only listen."""
+    for sink in sinks:
+        m.d.comb += [
+            getattr(sink, name).eq(getattr(source, name)) for name in source.signature.members
+        ]

@@ -1,0 +1,121 @@
+"""One multiply-accumulate lane of the solver."""
+
+from typing import Any
+
+from amaranth.hdl import Array, Cat, Module, Mux, Signal, Value
+from amaranth.lib import wiring
+from amaranth.lib.memory import Memory
+from amaranth.lib.wiring import In, Out
+
+from ...models.plant.terms import OPERANDS, STATES, WEIGHTS
+from ..fixed import Fixed, Q, choose
+from ..pipeline import Pipeline
+from ..table import write_port
+from .formats import (
+    BANK_BITS,
+    COEFFICIENT,
+    EXPONENT_STEP,
+    OPERAND,
+    SIGNAL,
+    SLOT_BITS,
+    STATE,
+    TERM,
+    WEIGHT,
+)
+
+SUM = Q(27, STATE.fraction, signed=True)  # holds a row of the largest terms
+DIRECTION = range(3)  # positive, zero, negative
+
+
+def pick(choices: Any, index: Value) -> Fixed:
+    """One of several fixed-point values of the same shape."""
+    chosen: Fixed = choices[0].shape()(Array(choice.raw for choice in choices)[index])
+    return chosen
+
+
+class Lane(wiring.Component):
+    """Sum the terms of `rows` rows, one term a cycle. See `models.plant.terms`.
+
+    A term's operand is read one cycle after its `slot` is given. Its row's `value` comes, with a
+    bit of `done`, 8 cycles after the slot of the last term.
+    """
+
+    LATENCY = 8
+
+    def __init__(self, rows: int) -> None:
+        super().__init__(
+            {
+                "term": In(write_port(SLOT_BITS, TERM)),
+                "coefficient": In(write_port(SLOT_BITS + BANK_BITS, COEFFICIENT)),
+                "valid": In(1),
+                "slot": In(SLOT_BITS),
+                "bank": In(BANK_BITS),
+                "operands": In(OPERAND).array(len(OPERANDS)),
+                "directions": In(DIRECTION).array(len(STATES)),
+                "weights": In(WEIGHT).array(len(WEIGHTS)),
+                "starts": In(STATE).array(rows),
+                "floors": In(SIGNAL).array(rows),
+                "done": Out(rows),
+                "value": Out(STATE),
+                "saturated": Out(1),
+            }
+        )
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        pipe = Pipeline(m, valid=self.valid)
+        term = _fetch(m, "terms", self.term, self.slot)
+        coefficient = _fetch(m, "coefficients", self.coefficient, Cat(self.slot, self.bank))
+        pipe.join(1)
+        factor = term.factors.word_select(Array(self.directions)[term.of], 2)
+        pipe.stage(
+            operand=pick(self.operands, term.operand),
+            weight=pick(self.weights, term.weight),
+            mantissa=coefficient.mantissa,
+            exponent=coefficient.exponent,
+            if_positive=Mux(term.implicit, term.factors[:2], factor),
+            if_negative=Mux(term.implicit, term.factors[-2:], factor),
+            row=term.row,
+            opens=term.opens_row,
+            closes=term.closes_row & pipe.valid,
+        )
+        pipe.stage(weighted=pipe.operand * pipe.weight)
+        pipe.multiply(product=(pipe.weighted, pipe.mantissa))
+        shifted = pipe.product.raw >> (pipe.exponent * EXPONENT_STEP)
+        pipe.stage(
+            addend=Fixed(shifted, pipe.product.fraction).narrow(SUM),
+            start=pick(self.starts, pipe.row),
+        )
+        forward = _accumulate(m, "forward", pipe, pipe.if_positive)
+        reverse = _accumulate(m, "reverse", pipe, pipe.if_negative)
+        pipe.join(1)
+        # The diodes block unless one of the two sums has the sign that it assumed.
+        settled = choose(~forward.negative, forward, choose(reverse.negative, reverse, 0))
+        pipe.stage(settled=settled, floor=pick(self.floors, pipe.row))
+
+        value = pipe.settled.saturate(STATE)
+        clamped = pipe.settled.floor(SIGNAL.fraction) < pipe.floor
+        m.d.comb += [
+            self.done.eq(pipe.closes << pipe.row),
+            self.value.eq(choose(clamped, pipe.floor, value)),
+            self.saturated.eq(pipe.settled.overflows(STATE)),
+        ]
+        assert pipe.latency == self.LATENCY
+        return m
+
+
+def _fetch(m: Module, name: str, write: Any, address: Value) -> Any:
+    m.submodules[name] = memory = Memory(shape=write.data.shape(), depth=2 ** len(address), init=[])
+    store, fetch = memory.write_port(), memory.read_port()
+    m.d.comb += [store.en.eq(write.enable), store.addr.eq(write.index), store.data.eq(write.data)]
+    m.d.comb += fetch.addr.eq(address)
+    return fetch.data
+
+
+def _accumulate(m: Module, name: str, pipe: Pipeline, factor: Value) -> Fixed:
+    """The one's complement stands for the negative, 2**-32 too low, and needs no second adder."""
+    running = Signal(SUM, name=name, reset_less=True)
+    signed = SUM(Mux(factor[0], Mux(factor[1], ~pipe.addend.raw, pipe.addend.raw), 0))
+    m.d.sync += running.eq((choose(pipe.opens, pipe.start, running) + signed).narrow(SUM))
+    result: Fixed = running
+    return result

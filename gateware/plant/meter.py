@@ -1,0 +1,62 @@
+"""The module's power, what it could give, and the energy of each."""
+
+from amaranth.hdl import Module, Signal
+from amaranth.lib import wiring
+from amaranth.lib.wiring import In, Out
+from amaranth.utils import exact_log2
+
+from ...models.plant.tracker import SMOOTHING
+from ..fixed import Q, choose
+from ..formats import CURRENT, VOLTAGE
+from ..pipeline import Pipeline
+from .formats import READINGS, SIGNAL, WATTS
+
+MEAN = Q(WATTS.integer, WATTS.fraction + exact_log2(SMOOTHING), signed=True)
+POWERS = wiring.Signature({"fresh": Out(1), "now": Out(WATTS), "mean": Out(WATTS)})
+
+
+class Meter(wiring.Component):
+    """`powers` are fresh 5 cycles after `readings`. One multiplier serves both products.
+
+    The energies are sums of WATTS over the steps, modulo 2⁶⁴.
+    """
+
+    readings: In(READINGS)
+    v_mp: In(VOLTAGE)
+    i_mp: In(CURRENT)
+    powers: Out(POWERS)
+    available: Out(WATTS)
+    energy_drawn: Out(64)
+    energy_available: Out(64)
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        fresh, most = self.readings.fresh, Signal(WATTS)
+        pipe = Pipeline(m, measured=fresh)
+        pipe.stage(
+            voltage=choose(fresh, self.readings.v_pv, self.v_mp),
+            current=choose(fresh, self.readings.i_pv, self.i_mp.floor(SIGNAL.fraction)),
+        )
+        pipe.multiply(power=(pipe.voltage, pipe.current))
+        with m.If(pipe.measured):
+            m.d.sync += self.powers.now.eq(pipe.power.saturate(WATTS))
+        with m.Else():
+            m.d.sync += most.eq(pipe.power.saturate(WATTS))
+        with m.If(fresh):
+            m.d.sync += self.available.eq(most)
+        pipe.join(1)
+
+        mean, started = Signal(MEAN), Signal()
+        change = (self.powers.now - mean).times_power_of_two(-exact_log2(SMOOTHING))
+        m.d.comb += self.powers.mean.eq(mean)
+        m.d.sync += self.powers.fresh.eq(pipe.measured)
+        # The first readings are of the initial state, and no step lies behind them.
+        with m.If(pipe.measured):
+            m.d.sync += started.eq(1)
+        with m.If(pipe.measured & started):
+            m.d.sync += [
+                mean.eq((mean + change).narrow(MEAN)),
+                self.energy_drawn.eq(self.energy_drawn + self.powers.now.raw),
+                self.energy_available.eq(self.energy_available + self.available.raw),
+            ]
+        return m

@@ -1,0 +1,179 @@
+"""The register writes that load a run into the plant, and the entries that play it."""
+
+import enum
+import math
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from ...models.errors import InputError
+from ...models.module import DEFAULT_POINTS
+from ...models.plant.setup import Setup
+from ...models.plant.supervisor import STAGE_TABLES
+from ...models.plant.terms import OPERANDS, SENSORS, STATES, WEIGHTS, WHOLE_WEIGHT, Row, Term
+from ...models.plant.timeline import Cue
+from ..emulator.core import Emulator
+from ..emulator.program import scene_writes
+from ..registers import Entry, Write
+from ..script import writing
+from ..tracer import Tracer
+from .formats import COEFFICIENT, EXPONENT_STEP, LANES, MANTISSA, PLACE, SIGNAL, SLOTS, TERM
+from .sensors import SMALLEST_SCALE
+from .sequencer import CUE, HEADING
+
+LONGEST_CUE = 2**31  # steps
+Placed = list[list[tuple[int, Term]]]  # each lane's slots, as a row and one of its terms
+QueueEntry = tuple[int, int]
+
+
+def plant_writes(setup: Setup) -> list[Write]:
+    """The circuit, the controllers and the protection. Raises `InputError` if one does not fit."""
+    for scene in setup.scenes:
+        scene_writes(scene, DEFAULT_POINTS)
+    rows = setup.rows(setup.circuits[0], stopped=False)
+    states = [rows.get(name, Row(())) for name in STATES]
+    writes = [
+        Write("integrates", sum(row.integrates << n for n, row in enumerate(states))),
+        Write("floors", [max(row.floor, SIGNAL.lowest) for row in states]),
+        Write("initial", [setup.initial.get(name, 0) for name in STATES]),
+        Write("watched", sum((stage in setup.stages) << n for n, stage in enumerate(STAGE_TABLES))),
+        Write("voltage_shift", _shift(setup.full_scales["V"])),
+        Write("current_shift", _shift(setup.full_scales["A"])),
+        Write("response", setup.response.value),
+        Write("changeover", setup.changeover),
+    ]
+    for lane, slots in enumerate(_placed(rows)):
+        writes.append(Write("terms", _columns(_terms(lane, slots)), _place(lane)))
+    for bank in range(2 * len(setup.circuits)):
+        for lane, slots in enumerate(_placed(setup.rows(setup.circuits[bank // 2], bank % 2 == 1))):
+            coefficients = [_coefficient(LANES[lane][row], term) for row, term in slots]
+            writes.append(Write("coefficients", _columns(coefficients), _place(lane, bank)))
+    for prefix, tuning in (("", setup.tracker), ("inverter_", setup.inverter)):
+        # A stage that is absent has no weight in any term, so its settings do not matter.
+        for name, value in vars(tuning).items() if tuning else ():
+            writes.append(
+                Write(prefix + name, value.value if isinstance(value, enum.Enum) else value)
+            )
+    for number, (name, scale) in enumerate(setup.outputs.items(), start=1):
+        writes.append(
+            Write(f"output_{number}", {"signal": SENSORS.index(name), "shift": _shift(scale)})
+        )
+    return writes
+
+
+def _shift(full_scale: float) -> int:
+    return round(math.log2(full_scale / SMALLEST_SCALE))
+
+
+def _place(lane: int, bank: int = 0) -> int:
+    return int(PLACE.const({"lane": lane, "bank": bank}).as_bits())
+
+
+def _columns(records: list[dict[str, Any]]) -> dict[str, list[Any]]:
+    return {key: [record[key] for record in records] for key in records[0]}
+
+
+def _placed(rows: Mapping[str, Row]) -> Placed:
+    """Spare slots go to the first row, as terms of zero. An absent row stays 0."""
+    lanes = []
+    for names in LANES:
+        slots = [
+            (n, term) for n, name in enumerate(names) if name in rows for term in rows[name].terms
+        ]
+        assert len(slots) <= SLOTS, f"{names} have more terms than a step has slots"
+        lanes.append([(slots[0][0] if slots else 0, Term("one", 0))] * (SLOTS - len(slots)) + slots)
+    return lanes
+
+
+def _terms(lane: int, slots: list[tuple[int, Term]]) -> list[dict[str, Any]]:
+    rows = [None, *(row for row, _ in slots), None]
+    assert TERM["factors"].width == 6
+    return [
+        {
+            "operand": OPERANDS.index(term.operand),
+            "weight": WEIGHTS.index(term.weight),
+            "of": STATES.index(term.of) if term.of else 0,
+            "implicit": term.of == LANES[lane][row],
+            "factors": sum((factor & 3) << 2 * n for n, factor in enumerate(term.when.value)),
+            "row": row,
+            "opens_row": rows[slot] != row,
+            "closes_row": rows[slot + 2] != row,
+        }
+        for slot, (row, term) in enumerate(slots)
+    ]
+
+
+def _coefficient(row: str, term: Term) -> dict[str, Any]:
+    value = term.coefficient / WHOLE_WEIGHT
+    for exponent in reversed(range(2 ** COEFFICIENT["exponent"].width)):
+        if abs(mantissa := value * 2 ** (EXPONENT_STEP * exponent)) <= MANTISSA.highest:
+            return {"mantissa": mantissa, "exponent": exponent}
+    raise InputError(
+        f"{term.operand} moves {row} by {abs(term.coefficient):g} a step, but the plant's number "
+        f"format ends at {MANTISSA.highest * WHOLE_WEIGHT:.0f}: a component is too small"
+    )
+
+
+class Playlist:
+    """A scenario as queue entries. Only the emulator's words that change are written.
+
+    `opening` loads the first scene, which must be published before the run.
+    """
+
+    def __init__(self, setup: Setup) -> None:
+        self._setup = setup
+        self.opening = scene_writes(setup.first_scene, DEFAULT_POINTS)
+        self._held = dict(_entries(Emulator, self.opening))
+
+    def entries(self, pauses: int | None) -> Iterator[tuple[int, QueueEntry]]:
+        """Each entry, with the frame from which it is needed.
+
+        A cue also ends after each multiple of `pauses` steps, so that the host can hold the next.
+        """
+        last_frame = self._setup.scenario.steps
+        for group, end in self._groups():
+            for cue, stop in zip(group, [*(cue.step for cue in group[1:]), end.step], strict=True):
+                frame = cue.step
+                while frame < stop:
+                    pause = -(-frame // pauses) * pauses + 1 if pauses else stop
+                    until = min(stop, pause, frame + LONGEST_CUE)
+                    is_new = frame == cue.step and cue.scene is not None
+                    heading = self._heading(cue, is_new and frame > 0, until > last_frame)
+                    yield frame, (heading, until - frame)
+                    if is_new:
+                        following = [*_entries(Tracer, [Write("diagnose")]), *self._prepare(end)]
+                        yield from ((frame, entry) for entry in following)
+                    frame = until
+
+    def _groups(self) -> Iterator[tuple[list[Cue], Cue]]:
+        """The cues under one curve, and the cue after them. Its curve is computed meanwhile."""
+        group: list[Cue] = []
+        for cue in self._setup.scenario.cues():
+            if cue.scene and group:
+                yield group, cue
+                group = []
+            group.append(cue)
+        yield group, Cue(self._setup.scenario.steps + 1, None, group[-1].circuit)
+
+    def _prepare(self, cue: Cue) -> list[QueueEntry]:
+        if cue.scene is None:
+            return []
+        wanted = dict(_entries(Emulator, scene_writes(cue.scene, DEFAULT_POINTS)))
+        changes = [entry for entry in wanted.items() if self._held.get(entry[0]) != entry[1]]
+        self._held |= wanted
+        return [*changes, *_entries(Emulator, [Write("start")])]
+
+    def _heading(self, cue: Cue, curve: bool, final: bool) -> int:
+        fields = {
+            "circuit": self._setup.circuits.index(cue.circuit),
+            "curve": curve,
+            "final": final,
+        }
+        fields |= {"opens": cue.opens, "shorts": cue.shorts, "capture": cue.capture}
+        target = np.asarray(Entry("cue", "", CUE).pack(fields)).item()
+        return int(target) | 1 << HEADING["is_cue"].offset
+
+
+def _entries(instrument: Any, writes: list[Write]) -> list[QueueEntry]:
+    return [(access["address"], access["word"]) for access in writing(instrument, writes)]

@@ -1,0 +1,93 @@
+"""Rows of chosen channels: every so many steps for the host, and every step around a trigger."""
+
+from typing import Any
+
+from amaranth.hdl import Array, Module, Mux, Signal
+from amaranth.lib import wiring
+from amaranth.lib.memory import Memory
+from amaranth.lib.wiring import In, Out
+
+from ...models.plant.terms import CAPTURE_WORDS, SENSORS, STEP_CYCLES
+from ..bus import WORD_BITS
+from ..instrument import count
+from ..pipeline import Pipeline
+
+# `switching` holds the gates from bit 0, and then `stopped`.
+CHANNELS = ("step", *SENSORS, "p_available", "switching")
+STREAM_WORDS = 4096
+SPARE_ROWS = 4  # two frames may be under way when the stream is found to be full
+assert len(CHANNELS) < STEP_CYCLES - 2
+
+
+def _read_port(words: int) -> wiring.Member:
+    return In(wiring.Signature({"index": Out(range(words)), "data": In(WORD_BITS)}))
+
+
+class Recorder(wiring.Component):
+    """Scan the `channels` after each `fresh`, one a cycle, and keep those in `chosen`.
+
+    The stream is a ring, in which `written` and `taken` count words. A row that does not fit is
+    counted in `dropped`; `crowded` warns of that in time to hold the plant instead. The capture
+    is a ring too, which stops `after` rows from the `trigger`, with `captured` words written.
+    """
+
+    fresh: In(1)
+    channels: In(WORD_BITS).array(len(CHANNELS))
+    chosen: In(len(CHANNELS))
+    every: In(WORD_BITS)
+    taken: In(range(2 * STREAM_WORDS))
+    written: Out(range(2 * STREAM_WORDS))
+    crowded: Out(1)
+    dropping: Out(1)
+    dropped: Out(WORD_BITS)
+    stream: _read_port(STREAM_WORDS)
+    trigger: In(1)
+    after: In(range(CAPTURE_WORDS))
+    captured: Out(range(CAPTURE_WORDS))
+    capture: _read_port(CAPTURE_WORDS)
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        at, used = Signal.like(self.written), Signal.like(self.written)
+        m.d.sync += used.eq(at - self.taken)
+        m.d.sync += self.crowded.eq(used > STREAM_WORDS - SPARE_ROWS * len(CHANNELS))
+        fits = used <= STREAM_WORDS - 2 * len(CHANNELS)
+
+        channel, scanning = Signal(range(len(CHANNELS))), Signal()
+        streams, captures, triggered = Signal(), Signal(), Signal()
+        until_due, since_trigger = Signal(WORD_BITS), Signal.like(self.after)
+        due = until_due == 0
+        m.d.sync += [
+            triggered.eq(triggered | self.trigger),
+            self.dropping.eq(self.fresh & due & ~fits),
+        ]
+        count(m, self.dropped, self.dropping)
+        with m.If(self.fresh):
+            more = since_trigger != self.after
+            m.d.sync += [scanning.eq(1), channel.eq(0), streams.eq(due & fits), captures.eq(more)]
+            m.d.sync += since_trigger.eq(since_trigger + (triggered & more))
+            m.d.sync += until_due.eq(Mux(due, self.every, until_due) - 1)
+        with m.Elif(scanning):
+            m.d.sync += [channel.eq(channel + 1), scanning.eq(channel != len(CHANNELS) - 1)]
+
+        pipe = Pipeline(m)
+        kept = scanning & self.chosen.bit_select(channel, 1)
+        pipe.stage(
+            word=Array(self.channels)[channel],
+            streams=kept & streams,
+            captures=kept & captures,
+            scanning=scanning,
+        )
+        _ring(m, "stream", self.stream, at, pipe.streams, pipe.word)
+        _ring(m, "capture", self.capture, self.captured, pipe.captures, pipe.word)
+        with m.If(~pipe.scanning):
+            m.d.sync += self.written.eq(at)
+        return m
+
+
+def _ring(m: Module, name: str, port: Any, at: Signal, enable: Any, word: Any) -> None:
+    m.submodules[name] = memory = Memory(shape=WORD_BITS, depth=2 ** len(port.index), init=[])
+    store, fetch = memory.write_port(), memory.read_port()
+    m.d.comb += [store.en.eq(enable), store.addr.eq(at), store.data.eq(word)]
+    m.d.comb += [fetch.addr.eq(port.index), port.data.eq(fetch.data)]
+    m.d.sync += at.eq(at + enable)

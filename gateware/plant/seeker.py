@@ -1,0 +1,94 @@
+"""Choose the module's voltage from measurements alone: by a scan, or by perturb and observe."""
+
+from amaranth.hdl import Module, Signal
+from amaranth.lib import wiring
+from amaranth.lib.wiring import In, Out
+from amaranth.utils import exact_log2
+
+from ...models.plant.tracker import DEPARTURE, LAGGING_STEPS, MISMATCH, START_SHARE
+from ..fixed import Fixed, Q, choose, larger
+from ..pipeline import Pipeline
+from .formats import SIGNAL, WATTS
+from .meter import POWERS
+
+STEPS = Q(26, 0)
+SLOPE = Q(4, 28)  # volts a step
+REFERENCE = Q(SIGNAL.integer + 1, SLOPE.fraction, signed=True)
+
+
+def _share(value: Fixed, divisor: int) -> Fixed:
+    return value.times_power_of_two(-exact_log2(divisor))
+
+
+class Seeker(wiring.Component):
+    """`models.plant.tracker.Tracker`'s `v_ref`, 4 cycles after `powers`. `opened` wants no current."""
+
+    scans: In(1)
+    interval: In(STEPS)
+    perturbation: In(SIGNAL)
+    slope: In(SLOPE)
+    rescan: In(32)
+    v_pv: In(SIGNAL)
+    powers: In(POWERS)
+    v_ref: Out(REFERENCE)
+    opened: Out(1)
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        v_pv, v_ref, mean, size = self.v_pv, self.v_ref, self.powers.mean, self.perturbation
+        best, last, v_best = Signal(WATTS), Signal(WATTS), Signal(SIGNAL)
+        age, held = Signal(STEPS.width, init=1), Signal(32, init=1)
+        rising, retried = Signal(), Signal()
+
+        # The inputs hold for a step, so none of this is delayed.
+        seen = Pipeline(m, fresh=self.powers.fresh)
+        seen.stage(gap=mean - best, lag=v_ref.floor(SIGNAL.fraction) - v_pv)
+        seen.stage(gap=abs(seen.gap), lagging=seen.lag > size * LAGGING_STEPS, low=v_ref < size)
+        seen.stage(
+            mismatched=seen.gap > _share(best, MISMATCH),
+            departed=(seen.gap > _share(best, DEPARTURE)) | (held == self.rescan),
+            improved=self.powers.now > best,
+            due=age == self.interval.raw,
+            upward=~seen.lagging & (seen.low | (rising ^ (mean <= last))),
+            origin=choose(seen.lagging, v_pv, v_ref),
+        )
+        ticks = seen.fresh & seen.due
+
+        with m.FSM() as phase:
+            with m.State("Open"), m.If(ticks & self.scans):
+                m.d.sync += v_ref.eq(v_pv)
+                m.next = "Sweep"
+            with m.State("Sweep"), m.If(v_ref.negative):
+                m.d.sync += v_ref.eq(v_best)
+                m.next = "Settle"
+            with m.State("Settle"), m.If(ticks):
+                again = seen.mismatched & ~retried
+                m.d.sync += [
+                    retried.eq(again),
+                    best.eq(choose(again, 0, larger(mean, 0))),
+                    held.eq(1),
+                ]
+                with m.If(again):
+                    m.next = "Open"
+                with m.Else():
+                    m.next = "Hold"
+            with m.State("Hold"), m.If(ticks):
+                m.d.sync += held.eq(held + (held != 2**32 - 1))
+                with m.If(seen.departed):
+                    m.d.sync += best.eq(0)
+                    m.next = "Open"
+        sweeping, climbing = phase.ongoing("Sweep"), Signal()
+        m.d.comb += self.opened.eq(phase.ongoing("Open") & ~climbing)
+
+        with m.If(seen.fresh & sweeping):
+            m.d.sync += v_ref.eq((v_ref - self.slope).narrow(REFERENCE))
+        with m.Elif(seen.fresh):
+            m.d.sync += age.eq(choose(seen.due, 1, Fixed(age + 1)).raw)
+        with m.If(seen.fresh & seen.improved & (self.opened | sweeping)):
+            m.d.sync += [best.eq(self.powers.now), v_best.eq(v_pv)]
+        with m.If(ticks & ~self.scans):
+            moved = seen.origin + choose(seen.upward, size, -size)
+            first = v_pv - _share(v_pv, START_SHARE)
+            m.d.sync += v_ref.eq(choose(climbing, moved, first).narrow(REFERENCE))
+            m.d.sync += [climbing.eq(1), rising.eq(seen.upward & climbing), last.eq(mean)]
+        return m

@@ -1,0 +1,76 @@
+"""12-bit sensors on the plant's signals: for the monitors, and as streams for the analogue pins."""
+
+from typing import Any
+
+from amaranth.hdl import Module, Mux, Signal, Value
+from amaranth.lib import data, wiring
+from amaranth.lib.wiring import In, Out
+
+from ...models.monitors.boost import Boost
+from ...models.monitors.bridge import Bridge
+from ...models.plant.terms import GATES, SENSORS
+from ..fixed import Fixed, choose
+from ..monitors.monitor import CODE, sample_port
+from ..pipeline import delayed, registered
+from .formats import READINGS, SIGNAL
+from .lane import pick
+
+OUTPUTS = 4
+SHIFT = range(16)
+SMALLEST_SCALE = 2.0**-4  # the full scale at a shift of 0; each step doubles it
+ROUTE = data.StructLayout({"signal": range(len(SENSORS)), "shift": SHIFT})
+
+
+def _code(m: Module, value: Fixed, shift: Value, name: str) -> Any:
+    """`value` in counts, rounded down and clipped, one cycle later."""
+    assert SMALLEST_SCALE == CODE.highest * SIGNAL.step * 2 + 2 * SIGNAL.step
+    return registered(m, Fixed(value.raw[1:].as_signed() >> shift).saturate(CODE), name)
+
+
+class MonitorSensors(wiring.Component):
+    """A sample for each monitor, one cycle after `readings`. `gates` are as the step ended."""
+
+    readings: In(READINGS)
+    gates: In(len(GATES))
+    voltage_shift: In(SHIFT)
+    current_shift: In(SHIFT)
+    own_rails: In(1)
+    boost: Out(sample_port(Boost))
+    bridge: Out(sample_port(Bridge))
+    drawn: Out(CODE)
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        readings = self.readings
+        rail = choose(self.own_rails, readings.v_c1, readings.v_out)
+        volts = {"v_in": readings.v_pv, "v_dc": rail, "v_a": readings.v_a, "v_b": readings.v_b}
+        codes = {name: _code(m, value, self.voltage_shift, name) for name, value in volts.items()}
+        for name in ("i_l", "i_dc", "i_load"):
+            codes[name] = _code(m, getattr(readings, name), self.current_shift, name)
+        fields = codes | {"v_out": codes["v_dc"]} | dict(zip(GATES, self.gates, strict=True))
+        valid = delayed(m, readings.fresh, 1, "fresh")
+        for port in (self.boost, self.bridge):
+            m.d.comb += port.valid.eq(valid)
+            m.d.comb += [port.payload[name].eq(fields[name]) for name, _ in port.payload.shape()]
+        m.d.comb += self.drawn.eq(codes["i_dc"])
+        return m
+
+
+class AnalogueOutput(wiring.Component):
+    """A first-order sigma-delta stream. `pin` is high for (1 + value / full scale) / 2 of the time.
+
+    Latency: 3 cycles.
+    """
+
+    readings: In(READINGS)
+    route: In(ROUTE)
+    pin: Out(1)
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        chosen = pick([getattr(self.readings, name) for name in SENSORS], self.route.signal)
+        code = _code(m, registered(m, chosen, "chosen"), self.route.shift, "code").raw
+        error = Signal(CODE.width)
+        total = error + Mux(code[-1], code[:-1], code[:-1] | 1 << CODE.width - 1)
+        m.d.sync += [error.eq(total), self.pin.eq(total[CODE.width])]
+        return m

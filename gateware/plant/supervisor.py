@@ -1,0 +1,82 @@
+"""Record the monitors' verdicts, and respond to them. See `models.plant.supervisor`."""
+
+from typing import Any
+
+from amaranth.hdl import Cat, Module, Mux, Signal
+from amaranth.lib import data, wiring
+from amaranth.lib.wiring import In, Out
+
+from ...models.plant.supervisor import GRACE, STAGE_SWITCHES, STAGE_TABLES, TABLE_3_5, Response
+from ...models.plant.terms import SWITCHES
+from ..bus import WORD_BITS
+from ..signature import SignatureMatrix
+from .seeker import STEPS
+
+VERDICT = data.StructLayout({"detected": 1, "isolated": 1, "row": 4})
+RECORD = wiring.Signature(
+    {"verdict": Out(VERDICT), "detected_at": Out(WORD_BITS), "isolated_at": Out(WORD_BITS)}
+)
+
+
+class Supervisor(wiring.Component):
+    """`stopped` and `spared` change only with `ending`, so a step is never half stopped.
+
+    Each record keeps its stage's first fault, with the step `now`. `stage` is Table 3.5's verdict.
+    """
+
+    response: In(range(len(Response)))
+    changeover: In(STEPS)
+    now: In(WORD_BITS)
+    ending: In(1)
+    shaded: In(1)
+    verdicts: In(VERDICT).array(len(STAGE_TABLES))
+    records: Out(RECORD).array(len(STAGE_TABLES))
+    stage: Out(VERDICT)
+    stopped: Out(1)
+    spared: Out(len(SWITCHES))
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        for verdict, record in zip(self.verdicts, self.records, strict=True):
+            self._record(m, verdict, record)
+        self._name_the_stage(m)
+
+        boost, bridge = self.verdicts
+        transistor = boost.isolated & (
+            boost.row == STAGE_TABLES["converter"].faults.index("transistor")
+        )
+        patience = Signal(range(GRACE + 1))
+        with m.If(~bridge.detected):
+            m.d.sync += patience.eq(GRACE)
+        with m.Elif(self.ending & (patience != 0)):
+            m.d.sync += patience.eq(patience - 1)
+        failing = Mux(transistor, STAGE_SWITCHES["converter"], 0)
+        failing |= Mux(
+            bridge.detected & (bridge.isolated | (patience == 0)), STAGE_SWITCHES["inverter"], 0
+        )
+
+        failed, left = Signal(len(SWITCHES)), Signal(STEPS.width)
+        has_spare = (self.response == Response.SPARE.value) & ~(failed & self.spared).any()
+        with m.If(self.ending & ~self.stopped):
+            m.d.sync += [failed.eq(failing), left.eq(self.changeover.raw)]
+            m.d.sync += self.stopped.eq(failing.any() & (self.response != Response.CONTINUE.value))
+        with m.Elif(self.ending & has_spare):
+            m.d.sync += left.eq(left - 1)
+            with m.If(left == 1):
+                m.d.sync += [self.stopped.eq(0), self.spared.eq(self.spared | failed)]
+        return m
+
+    def _record(self, m: Module, verdict: Any, record: Any) -> None:
+        with m.If(verdict.detected & ~record.verdict.detected):
+            m.d.sync += [record.verdict.detected.eq(1), record.detected_at.eq(self.now)]
+        with m.If(verdict.isolated & ~record.verdict.isolated):
+            m.d.sync += [record.verdict.isolated.eq(1), record.isolated_at.eq(self.now)]
+            m.d.sync += record.verdict.row.eq(verdict.row)
+
+    def _name_the_stage(self, m: Module) -> None:
+        """The table assumes one fault. Shade comes and goes, so a converter's fault outranks it."""
+        m.submodules.matrix = matrix = SignatureMatrix(TABLE_3_5)
+        failed, was_shaded = Cat(record.verdict.detected for record in self.records), Signal()
+        m.d.sync += was_shaded.eq(was_shaded | self.shaded)
+        m.d.comb += matrix.flags.eq(Cat(was_shaded & ~failed.any(), failed))
+        m.d.comb += [self.stage[name].eq(getattr(matrix, name)) for name, _ in VERDICT]

@@ -1,0 +1,120 @@
+"""The boost's controller. `models.plant.tracker` has the sliding surface."""
+
+from typing import Any
+
+from amaranth.hdl import Module, ResetInserter, Signal
+from amaranth.lib import wiring
+from amaranth.lib.wiring import In, Out
+
+from ...models.plant.tracker import Drive
+from ..divider import Divider
+from ..fixed import Q, choose, smaller
+from ..formats import CURRENT, VOLTAGE
+from ..pipeline import Pipeline
+from ..registers import Setting
+from .formats import FRAME, READINGS, SIGNAL
+from .gates import CYCLES, Pwm
+from .meter import POWERS
+from .seeker import SLOPE, STEPS, Seeker
+
+CONDUCTANCE = Q(6, 18)
+BAND = Q(9, SIGNAL.fraction)
+TRACKER_SETTINGS = (
+    Setting(
+        "drive", "0: PWM, 1: perturb and observe, 2: global, 3: scan, 4: pin.", range(len(Drive))
+    ),
+    Setting("period", "The PWM's period.", CYCLES, "cycles"),
+    Setting("on_cycles", "How much of it is on.", CYCLES, "cycles"),
+    Setting("band", "Hysteresis, either side of the sliding surface.", BAND, "A"),
+    Setting("gain", "The surface's slope, for the measuring trackers.", CONDUCTANCE, "S"),
+    Setting("interval", "From one observation to the next.", STEPS, "steps"),
+    Setting("perturbation", "Perturb and observe's step.", SIGNAL, "V"),
+    Setting("slope", "How fast the scan falls.", SLOPE, "V a step"),
+    Setting("rescan", "Scan at least this often; 0 for never.", 32, "intervals"),
+)
+
+
+def settings_port(settings: tuple[Setting, ...]) -> wiring.Member:
+    return In(wiring.Signature({entry.name: Out(entry.shape) for entry in settings}))
+
+
+class Tracker(wiring.Component):
+    """Drive the boost's `gate`. A sliding-mode decision takes effect as the frame ends.
+
+    `new_curve` says that `v_mp` and `i_mp`, the emulator's maximum, have changed.
+    """
+
+    settings: settings_port(TRACKER_SETTINGS)
+    frame: In(FRAME)
+    restart: In(1)
+    readings: In(READINGS)
+    powers: In(POWERS)
+    new_curve: In(1)
+    v_mp: In(VOLTAGE)
+    i_mp: In(CURRENT)
+    pin: In(1)
+    gate: Out(1)
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        settings, readings = self.settings, self.readings
+        m.submodules.pwm = pwm = Pwm()
+        seeker = Seeker()
+        m.submodules.seeker = ResetInserter(self.restart)(seeker)
+        wiring.connect(m, wiring.flipped(self.powers), seeker.powers)
+        for name in ("interval", "perturbation", "slope", "rescan"):
+            m.d.comb += getattr(seeker, name).eq(getattr(settings, name))
+        m.d.comb += [
+            pwm.running.eq(self.frame.running),
+            pwm.restart.eq(self.restart),
+            pwm.period.eq(settings.period),
+            pwm.level.eq(settings.on_cycles),
+            seeker.scans.eq(settings.drive == Drive.SCAN.value),
+            seeker.v_pv.eq(readings.v_pv),
+        ]
+
+        modelled = settings.drive == Drive.GLOBAL.value
+        v_ref = seeker.v_ref.narrow(SIGNAL)
+        pipe = Pipeline(m)
+        pipe.stage(
+            gain=choose(modelled, self._best_conductance(m), settings.gain),
+            voltage=readings.v_pv - choose(modelled, 0, v_ref),
+        )
+        pipe.multiply(slide=(pipe.gain, pipe.voltage))
+        pipe.stage(target=pipe.slide.floor(SIGNAL.fraction) + choose(modelled, 0, readings.i_pv))
+        pipe.stage(
+            band=smaller(settings.band, pipe.target.times_power_of_two(-1)),
+            surface=readings.i_l - pipe.target,
+            idle=(pipe.target <= 0) | (seeker.opened & ~modelled),
+        )
+        pipe.stage(
+            off=pipe.idle | (pipe.surface > pipe.band), on=(pipe.surface + pipe.band).negative
+        )
+
+        sliding = Signal()
+        with m.If(self.restart):
+            m.d.sync += sliding.eq(0)
+        with m.Elif(self.frame.ending):
+            m.d.sync += sliding.eq(~pipe.off & (pipe.on | sliding))
+        with m.Switch(settings.drive):
+            with m.Case(Drive.DUTY.value):
+                m.d.comb += self.gate.eq(pwm.on)
+            with m.Case(Drive.PINS.value):
+                m.d.comb += self.gate.eq(self.pin)
+            with m.Default():
+                m.d.comb += self.gate.eq(sliding)
+        return m
+
+    def _best_conductance(self, m: Module) -> Any:
+        """i_mp / v_mp, or zero in the dark."""
+        volts, amperes = Q(VOLTAGE.integer - 1, VOLTAGE.fraction), Q(CURRENT.integer - 1, 16)
+        m.submodules.divider = divider = Divider(amperes, volts, CONDUCTANCE)
+        m.d.comb += [
+            divider.start.eq(self.new_curve),
+            divider.dividend.eq(self.i_mp.narrow(amperes)),
+            divider.divisor.eq(self.v_mp.narrow(volts)),
+        ]
+        best = Signal(CONDUCTANCE)
+        with m.If(divider.done):
+            m.d.sync += best.eq(choose(self.v_mp.raw == 0, 0, divider.quotient))
+        return best

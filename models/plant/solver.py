@@ -1,0 +1,69 @@
+"""Step a circuit's rows, in floating point.
+
+Operands are taken half a step ahead, x + (x − x_before) / 2, which is the second-order
+Adams-Bashforth rule. Euler's would make every LC pair ring up, and this needs no second pass.
+"""
+
+import math
+from collections.abc import Callable, Mapping
+
+import numpy as np
+
+from ..arrays import Floats
+from .terms import OPERANDS, STATES, WEIGHTS, WHOLE_WEIGHT, Row
+
+MOST_MATRICES = 4096
+Weights = tuple[int, ...]  # in the order of WEIGHTS, out of WHOLE_WEIGHT
+
+
+class Solver:
+    """`values` holds the STATES, and `i_pv` the module's current over the last step."""
+
+    def __init__(self, rows: Mapping[str, Row], initial: Mapping[str, float]) -> None:
+        self.values = [initial.get(name, 0.0) for name in STATES]
+        self.i_pv = 0.0
+        self._ahead = self.values
+        self.load(rows)
+
+    def load(self, rows: Mapping[str, Row]) -> None:
+        """Go on with other coefficients."""
+        self._rows = [rows.get(name, Row(())) for name in STATES]
+        self._floors = [row.floor for row in self._rows]
+        self._leads = [0.5 * row.integrates for row in self._rows]
+        signed = {term.of for row in self._rows for term in row.terms if term.of}
+        self._signed = sorted(map(STATES.index, signed))
+        self._matrices: dict[tuple[Weights, tuple[int, ...]], Floats] = {}
+
+    def step(self, weights: Weights, module: Callable[[float], float]) -> None:
+        """`module` gives the current at a voltage."""
+        old = self.values
+        key = weights, tuple([0 if old[n] > 0 else 2 if old[n] else 1 for n in self._signed])
+        if (matrix := self._matrices.get(key)) is None:
+            if len(self._matrices) == MOST_MATRICES:
+                self._matrices.clear()
+            matrix = self._matrices[key] = self._matrix(*key)
+        self.i_pv = module(self._ahead[0])
+        forward, reverse = matrix.dot([*self._ahead, self.i_pv, 1.0, *old]).tolist()
+        self.values = [
+            up if up > 0 else 0.0 if down >= 0 else down if down > floor else floor
+            for up, down, floor in zip(forward, reverse, self._floors, strict=True)
+        ]
+        self._ahead = [
+            new + lead * (new - before)
+            for new, before, lead in zip(self.values, old, self._leads, strict=True)
+        ]
+
+    def _matrix(self, weights: Weights, directions: tuple[int, ...]) -> Floats:
+        """Operands and states to new states, if each turns out positive, and if negative."""
+        direction = {STATES[n]: way for n, way in zip(self._signed, directions, strict=True)}
+        matrix = np.zeros((2, len(STATES), len(OPERANDS) + len(STATES)))
+        for n, (name, row) in enumerate(zip(STATES, self._rows, strict=True)):
+            matrix[:, n, len(OPERANDS) + n] = row.integrates
+            for term in row.terms:
+                ways = (0, 2) if term.of == name else (direction.get(term.of, 0),) * 2
+                size = term.coefficient * weights[WEIGHTS.index(term.weight)] / WHOLE_WEIGHT
+                assert math.isfinite(size)
+                matrix[:, n, OPERANDS.index(term.operand)] += [
+                    size * term.when.value[way] for way in ways
+                ]
+        return matrix

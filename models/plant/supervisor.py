@@ -1,0 +1,62 @@
+"""The general diagnosis of thesis Table 3.5, and the response to a failed switch (3.2.2.2)."""
+
+import enum
+from dataclasses import dataclass
+
+from ..detector import Flag
+from ..monitors.boost import TABLE_3_4
+from ..monitors.converter import Latch
+from ..signature import H_BRIDGE, SignatureTable
+
+TABLE_3_5 = SignatureTable({"pv": "100", "converter": "010", "inverter": "001"})
+# Each watched stage's own table, and its switches as bits in the order of SWITCHES.
+STAGE_TABLES = {"converter": TABLE_3_4, "inverter": H_BRIDGE}
+STAGE_SWITCHES = {"converter": 0b00001, "inverter": 0b11110}
+SHADE_FLAGS = Flag.PARTIAL_SHADE | Flag.HOT_SPOT_RISK  # the detector's, which stand for the PV's
+GRACE = 16  # steps that a tripped bridge runs on, in the hope of a name
+
+
+class Response(enum.Enum):
+    CONTINUE = 0
+    STOP = 1  # every gate off, and the relays open
+    SPARE = 2  # the same, and then on again with a sound stage
+
+
+@dataclass
+class Record:
+    """A stage's first fault. Times are in steps."""
+
+    detected_at: int | None = None
+    isolated_at: int | None = None
+    fault: str = ""
+
+
+class Supervisor:
+    """`spared` has a bit for each switch that has been replaced."""
+
+    def __init__(self, response: Response, changeover: int) -> None:
+        self._response, self._changeover = response, changeover
+        self.records = {stage: Record() for stage in STAGE_TABLES}
+        self.stopped, self.spared = False, 0
+        self._failed = self._waited = 0
+
+    def step(self, now: int, latches: dict[str, Latch]) -> None:
+        if self.stopped:
+            self._waited += 1
+            has_spare = self._response is Response.SPARE and not self._failed & self.spared
+            if has_spare and self._waited >= self._changeover:
+                self.stopped, self._waited = False, 0
+                self.spared, self._failed = self.spared | self._failed, 0
+            return
+        for stage, latch in latches.items():
+            if latch.detected_at is None:
+                continue
+            record = self.records[stage]
+            if record.detected_at is None:
+                record.detected_at = now
+            if latch.fault and not record.fault:
+                record.isolated_at, record.fault = now, latch.fault
+            overdue = bool(latch.fault) or latch.samples - latch.detected_at > GRACE
+            if latch.fault == "transistor" if stage == "converter" else overdue:
+                self._failed |= STAGE_SWITCHES[stage]
+        self.stopped = self._failed != 0 and self._response is not Response.CONTINUE

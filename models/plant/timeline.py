@@ -1,0 +1,132 @@
+"""Turn timed events into cues: the steps at which the light, a component or a switch changes."""
+
+import heapq
+import itertools
+import math
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Floats
+from ..errors import InputError
+from ..module import Module, Scene
+from .circuit import Circuit
+from .terms import SWITCHES, steps_in
+
+# A ramp is a staircase whose steps are this high, or as near as RAMP_GRID allows.
+GRAINS = {"irradiance": 2.5, "temperature": 0.5, "shade": 0.02, "shade_offset": 0.02}
+RAMP_GRID = 500  # steps: 0.1 ms, which leaves the emulator time for a curve
+FAILURES = ("open", "short")
+
+Weather = Mapping[str, Any]  # a number or an array for each key of GRAINS
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Event:
+    """From `at`, `weather` moves to new values `over` some seconds. The rest happens at once."""
+
+    at: float
+    over: float = 0.0
+    weather: Weather = field(default_factory=dict)
+    components: Mapping[str, float] = field(default_factory=dict)
+    fault: str = ""
+
+
+@dataclass(frozen=True)
+class Cue:
+    """What holds from `step` on. `scene` is None if it is unchanged."""
+
+    step: int
+    scene: Scene | None
+    circuit: Circuit
+    opens: int = 0
+    shorts: int = 0
+    capture: bool = False
+
+
+def parse_fault(text: str, switches: Sequence[str]) -> tuple[str, str]:
+    """A switch and its failure from text such as `S1:open`."""
+    switch, _, failure = (part.strip().lower() for part in text.partition(":"))
+    for name in switches:
+        if name.lower() == switch and failure in FAILURES:
+            return name, failure
+    raise InputError(
+        f"the fault {text!r} must be SWITCH:open or SWITCH:short, "
+        f"where the switch is {' or '.join(switches)}"
+    )
+
+
+def scene_in(module: Module, weather: Weather) -> Scene:
+    """The shade is moved by `shade_offset` cells, down and to the right. Beyond it all is clear."""
+    down, right = weather["shade_offset"]
+    dark = _moved(module.rows, down) @ (1 - weather["shade"]) @ _moved(module.columns, right).T
+    return Scene.of(module, weather["irradiance"], weather["temperature"], (1 - dark).clip(0, 1))
+
+
+def _moved(cells: int, offset: float) -> Floats:
+    """How much of each cell a shadow on each other cell covers, once it has moved."""
+    places = np.arange(cells)
+    overlap: Floats = np.maximum(1 - abs(places[:, np.newaxis] - places - offset), 0)
+    return overlap
+
+
+@dataclass(frozen=True, eq=False)
+class _Ramp:
+    start: int
+    end: int
+    first: Any
+    last: Any
+
+    def at(self, step: int) -> Any:
+        if step >= self.end:
+            return self.last
+        return self.first + (self.last - self.first) * (step - self.start) / (self.end - self.start)
+
+    def stairs(self, grain: float) -> Iterable[int]:
+        if self.end == self.start:
+            return [self.start]
+        count = math.ceil(np.max(np.abs(self.last - self.first)) / grain)
+        pitch = max((self.end - self.start) // max(count, 1) // RAMP_GRID, 1) * RAMP_GRID
+        first = (self.start // RAMP_GRID + 1) * RAMP_GRID
+        return itertools.chain(range(first, self.end - RAMP_GRID + 1, pitch), [self.end])
+
+
+def cues(
+    module: Module,
+    weather: Weather,
+    circuit: Circuit,
+    events: Sequence[Event],
+    capture_at: float | None = None,
+) -> Iterator[Cue]:
+    """Every change, in order, from step 0. A ramp that interrupts another starts where that is."""
+    due: dict[int, list[Event]] = {0: []}
+    for event in events:
+        due.setdefault(steps_in(event.at), []).append(event)
+    capture_step = None if capture_at is None else steps_in(capture_at)
+    due.setdefault(capture_step or 0, [])
+    starts = sorted(due)
+    ramps = {key: _Ramp(0, 0, value, value) for key, value in weather.items()}
+    failed = dict.fromkeys(FAILURES, 0)
+    shown: Weather | None = None
+    for start, following in zip(starts, [*starts[1:], math.inf], strict=True):
+        for event in due[start]:
+            for key, value in event.weather.items():
+                ramps[key] = _Ramp(start, start + steps_in(event.over), ramps[key].at(start), value)
+            for name, value in event.components.items():
+                circuit = circuit.changed(name, value)
+            if event.fault:
+                switch, failure = parse_fault(event.fault, circuit.switches)
+                bit = 1 << SWITCHES.index(switch)
+                failed = {key: bits & ~bit | bit * (key == failure) for key, bits in failed.items()}
+        stairs = heapq.merge([start], *(ramp.stairs(GRAINS[key]) for key, ramp in ramps.items()))
+        for step, _ in itertools.groupby(stairs):
+            if step >= following:
+                break
+            if step < start:
+                continue
+            now = {key: ramp.at(step) for key, ramp in ramps.items()}
+            same = shown and all(np.array_equal(now[key], shown[key]) for key in now)
+            scene, shown = None if same else scene_in(module, now), now
+            yield Cue(step, scene, circuit, failed["open"], failed["short"], step == capture_step)

@@ -1,0 +1,119 @@
+"""The boost's trackers. All three steer the inductor's current along one sliding surface:
+
+    S = i_l − (offset + gain · (v_pv − v_ref))
+
+`global` takes the model's maximum (v_mp, i_mp) with a gain of i_mp / v_mp, which is thesis
+eq. 3.17. The others offset by the measured i_pv, so that v_pv settles on a `v_ref` that they choose.
+"""
+
+import enum
+from dataclasses import dataclass
+
+SMOOTHING = 512  # steps: the time constant of the mean power, 0.1 ms
+DEPARTURE = 64  # the scan looks again once the power has moved by this share
+MISMATCH = 32  # or, once, if it settles this far from what it saw
+START_SHARE = 8  # perturb and observe starts this far below the open circuit
+LAGGING_STEPS = 2  # v_pv is this many perturbations short of a v_ref that it cannot reach
+
+
+class Drive(enum.Enum):
+    """What drives the boost's gate."""
+
+    DUTY = 0
+    PERTURB_OBSERVE = 1
+    GLOBAL = 2
+    SCAN = 3
+    PINS = 4
+
+
+class Phase(enum.Enum):
+    OPEN = 0  # the transistor is off, and the module rises toward open circuit
+    SWEEP = 1
+    SETTLE = 2
+    HOLD = 3
+    CLIMB = 4
+
+
+@dataclass(frozen=True, kw_only=True)
+class TrackerTuning:
+    """Each is a register of the same name."""
+
+    drive: Drive
+    period: int  # cycles
+    on_cycles: int
+    band: float  # A, either side of the surface
+    gain: float  # S
+    interval: int  # steps
+    perturbation: float  # V
+    slope: float  # V a step
+    rescan: int  # intervals
+
+
+class Tracker:
+    """One decision a step. `v_ref` is the voltage that a measuring tracker wants."""
+
+    def __init__(self, tuning: TrackerTuning) -> None:
+        self._tuning = tuning
+        self._phase, self._age, self._held = Phase.OPEN, 0, 0
+        self.v_ref = self._best_power = self._best_voltage = self._last_power = 0.0
+        self._rising = self._retried = self._on = False
+
+    def step(
+        self, v_pv: float, i_pv: float, i_l: float, mean_power: float, conductance: float
+    ) -> bool:
+        """Whether the transistor should be on. `conductance` is the model's i_mp / v_mp."""
+        tuning = self._tuning
+        if tuning.drive is Drive.GLOBAL:
+            target = conductance * v_pv
+        else:
+            self._seek(v_pv, v_pv * i_pv, mean_power)
+            target = 0 if self._phase is Phase.OPEN else i_pv + tuning.gain * (v_pv - self.v_ref)
+        # A narrower band keeps a small current continuous, and so its mean on the surface.
+        band = min(tuning.band, target / 2)
+        if target <= 0 or i_l > target + band:
+            self._on = False
+        elif i_l < target - band:
+            self._on = True
+        return self._on
+
+    def _seek(self, v_pv: float, power: float, mean_power: float) -> None:
+        if self._phase in (Phase.OPEN, Phase.SWEEP) and power > self._best_power:
+            self._best_power, self._best_voltage = power, v_pv
+        if self._phase is Phase.SWEEP:
+            self.v_ref -= self._tuning.slope
+            if self.v_ref < 0:
+                self._phase, self.v_ref = Phase.SETTLE, self._best_voltage
+            return
+        self._age = (self._age + 1) % self._tuning.interval
+        if self._age == 0:
+            self._after_an_interval(v_pv, mean_power)
+
+    def _after_an_interval(self, v_pv: float, power: float) -> None:
+        tuning, again = self._tuning, False
+        if self._phase is Phase.OPEN and tuning.drive is Drive.SCAN:
+            self._phase, self.v_ref = Phase.SWEEP, v_pv
+        elif self._phase is Phase.OPEN:
+            self._phase, self.v_ref = Phase.CLIMB, v_pv - v_pv / START_SHARE
+        elif self._phase is Phase.CLIMB:
+            self._perturb(v_pv, power)
+        elif self._phase is Phase.SETTLE:
+            moved = abs(power - self._best_power) > self._best_power / MISMATCH
+            again = self._retried = moved and not self._retried
+            self._phase, self._best_power, self._held = Phase.HOLD, max(power, 0), 0
+        else:
+            self._held += 1
+            moved = abs(power - self._best_power) > self._best_power / DEPARTURE
+            again = moved or self._held == tuning.rescan
+        if again:
+            self._phase, self._best_power = Phase.OPEN, 0
+        self._last_power = power
+
+    def _perturb(self, v_pv: float, power: float) -> None:
+        size = self._tuning.perturbation
+        if self.v_ref - v_pv > LAGGING_STEPS * size:
+            self._rising, self.v_ref = False, v_pv
+        elif self.v_ref < size:
+            self._rising = True
+        else:
+            self._rising ^= power <= self._last_power
+        self.v_ref += size if self._rising else -size
