@@ -37,6 +37,7 @@ docs: $(VENV)/product
 # Needs ngspice.
 traces: $(VENV)/tools
 	cd tests && $(abspath $(BIN))/python -m support.circuits
+	cd tests && $(abspath $(BIN))/python -m support.plants
 
 clean:
 	rm -rf build dist *.egg-info demo.png $(VENV)

@@ -35,6 +35,7 @@ TERM = data.StructLayout(
     {
         "operand": range(len(OPERANDS)),
         "weight": range(len(WEIGHTS)),
+        "at_zero": range(len(WEIGHTS)),
         "of": range(len(STATES)),
         "implicit": 1,
         "factors": 6,

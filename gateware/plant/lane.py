@@ -67,10 +67,12 @@ class Lane(wiring.Component):
         term = _fetch(m, "terms", self.term, self.slot)
         coefficient = _fetch(m, "coefficients", self.coefficient, Cat(self.slot, self.bank))
         pipe.join(1)
-        factor = term.factors.word_select(Array(self.directions)[term.of], 2)
+        direction = Array(self.directions)[term.of]
+        factor = term.factors.word_select(direction, 2)
+        weights = (pick(self.weights, index) for index in (term.at_zero, term.weight))
         pipe.stage(
             operand=pick(self.operands, term.operand),
-            weight=pick(self.weights, term.weight),
+            weight=choose(direction == 1, *weights),
             mantissa=coefficient.mantissa,
             exponent=coefficient.exponent,
             if_positive=Mux(term.implicit, term.factors[:2], factor),

@@ -1,10 +1,10 @@
 """Average the switches over each step, to the clock cycle."""
 
-from amaranth.hdl import Array, Cat, Module, Signal
+from amaranth.hdl import Array, Cat, Module, Mux, Signal
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
-from ...models.plant.terms import LEGS, SHARES, SWITCHES, WEIGHTS, WHOLE_WEIGHT
+from ...models.plant.terms import FROM_ZERO, LEGS, SHARES, SWITCHES, WEIGHTS, WHOLE_WEIGHT
 from .formats import FRAME, WEIGHT
 
 
@@ -28,12 +28,14 @@ class Legs(wiring.Component):
             m.d.sync += self.weights[0].raw.eq(WHOLE_WEIGHT)
         for leg, (upper, lower) in LEGS.items():
             state = Cat(0 if upper is None else conducts[upper], conducts[lower])
-            for share, halves in SHARES.items():
-                so_far = Signal(WEIGHT.width, name=f"{leg}_{share}")
-                counted = so_far + Array(halves)[state]
+            so_far = {name: Signal(WEIGHT.width, name=f"{leg}_{name}") for name in (*SHARES, *FROM_ZERO)}
+            counted = {name: so_far[name] + Array(halves)[state] for name, halves in SHARES.items()}
+            counted["resting"] = Mux(state.any(), 0, so_far["resting"] + 2)
+            counted["awake"] = so_far["awake"] + 2 - Mux(state.any(), so_far["resting"], 0)
+            for name, total in counted.items():
                 with m.If(self.frame.ending):
-                    weight = self.weights[WEIGHTS.index(f"{leg}.{share}")]
-                    m.d.sync += [weight.raw.eq(counted), so_far.eq(0)]
+                    weight = self.weights[WEIGHTS.index(f"{leg}.{name}")]
+                    m.d.sync += [weight.raw.eq(total), so_far[name].eq(0)]
                 with m.Elif(self.frame.running):
-                    m.d.sync += so_far.eq(counted)
+                    m.d.sync += so_far[name].eq(total)
         return m

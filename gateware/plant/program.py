@@ -93,6 +93,7 @@ def _terms(lane: int, slots: list[tuple[int, Term]]) -> list[dict[str, Any]]:
         {
             "operand": OPERANDS.index(term.operand),
             "weight": WEIGHTS.index(term.weight),
+            "at_zero": WEIGHTS.index(term.at_zero or term.weight),
             "of": STATES.index(term.of) if term.of else 0,
             "implicit": term.of == LANES[lane][row],
             "factors": sum((factor & 3) << 2 * n for n, factor in enumerate(term.when.value)),

@@ -36,14 +36,15 @@ class Seeker(wiring.Component):
     def elaborate(self, platform: object) -> Module:
         m = Module()
         v_pv, v_ref, mean, size = self.v_pv, self.v_ref, self.powers.mean, self.perturbation
-        best, last, v_best = Signal(WATTS), Signal(WATTS), Signal(SIGNAL)
+        best, last = Signal(WATTS), Signal(WATTS)
+        v_best, v_last = Signal(SIGNAL), Signal(SIGNAL)
         age, held = Signal(STEPS.width, init=1), Signal(32, init=1)
         rising, retried = Signal(), Signal()
 
         # The inputs hold for a step, so none of this is delayed.
         seen = Pipeline(m, fresh=self.powers.fresh)
         seen.stage(gap=mean - best, lag=v_ref.floor(SIGNAL.fraction) - v_pv)
-        seen.stage(gap=abs(seen.gap), lagging=seen.lag > size * LAGGING_STEPS, low=v_ref < size)
+        seen.stage(gap=abs(seen.gap), lagging=seen.lag > size * LAGGING_STEPS, charging=v_pv - v_last > size, stronger=~seen.gap.negative, low=v_ref < size)
         seen.stage(
             mismatched=seen.gap > _share(best, MISMATCH),
             departed=(seen.gap > _share(best, DEPARTURE)) | (held == self.rescan),
@@ -55,14 +56,21 @@ class Seeker(wiring.Component):
         ticks = seen.fresh & seen.due
 
         with m.FSM() as phase:
-            with m.State("Open"), m.If(ticks & self.scans):
-                m.d.sync += v_ref.eq(v_pv)
-                m.next = "Sweep"
+            with m.State("Open"), m.If(ticks & ~seen.charging):
+                with m.If(self.scans):
+                    m.d.sync += v_ref.eq(v_pv)
+                    m.next = "Sweep"
+                with m.Else():
+                    m.d.sync += v_ref.eq((v_pv - _share(v_pv, START_SHARE)).narrow(REFERENCE))
+                    m.next = "Climb"
+            with m.State("Climb"), m.If(ticks):
+                moved = seen.origin + choose(seen.upward, size, -size)
+                m.d.sync += [v_ref.eq(moved.narrow(REFERENCE)), rising.eq(seen.upward)]
             with m.State("Sweep"), m.If(v_ref.negative):
-                m.d.sync += v_ref.eq(v_best)
+                m.d.sync += [v_ref.eq(v_best), v_last.eq(0)]
                 m.next = "Settle"
-            with m.State("Settle"), m.If(ticks):
-                again = seen.mismatched & ~retried
+            with m.State("Settle"), m.If(ticks & ~seen.charging):
+                again = seen.mismatched & (seen.stronger | ~retried)
                 m.d.sync += [
                     retried.eq(again),
                     best.eq(choose(again, 0, larger(mean, 0))),
@@ -77,8 +85,8 @@ class Seeker(wiring.Component):
                 with m.If(seen.departed):
                     m.d.sync += best.eq(0)
                     m.next = "Open"
-        sweeping, climbing = phase.ongoing("Sweep"), Signal()
-        m.d.comb += self.opened.eq(phase.ongoing("Open") & ~climbing)
+        sweeping = phase.ongoing("Sweep")
+        m.d.comb += self.opened.eq(phase.ongoing("Open"))
 
         with m.If(seen.fresh & sweeping):
             m.d.sync += v_ref.eq((v_ref - self.slope).narrow(REFERENCE))
@@ -86,9 +94,6 @@ class Seeker(wiring.Component):
             m.d.sync += age.eq(choose(seen.due, 1, Fixed(age + 1)).raw)
         with m.If(seen.fresh & seen.improved & (self.opened | sweeping)):
             m.d.sync += [best.eq(self.powers.now), v_best.eq(v_pv)]
-        with m.If(ticks & ~self.scans):
-            moved = seen.origin + choose(seen.upward, size, -size)
-            first = v_pv - _share(v_pv, START_SHARE)
-            m.d.sync += v_ref.eq(choose(climbing, moved, first).narrow(REFERENCE))
-            m.d.sync += [climbing.eq(1), rising.eq(seen.upward & climbing), last.eq(mean)]
+        with m.If(ticks):
+            m.d.sync += [last.eq(mean), v_last.eq(v_pv)]
         return m

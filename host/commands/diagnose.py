@@ -1,6 +1,5 @@
 """`pvhil diagnose`."""
 
-import time
 from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack
@@ -23,7 +22,6 @@ from ..results import Diagnosis
 from ..wording import counted, headline, printable
 from .session import Session, check_outputs
 
-PROGRESS_INTERVAL = 2.0  # s
 
 
 @dataclass(frozen=True)
@@ -113,14 +111,13 @@ def _read_reference(path: Path) -> Sweep:
 
 def _results(files: list[Path], diagnose: Callable[[Sweep], Diagnosis]) -> Iterator[_Result]:
     names_repeat = len({file.name for file in files}) < len(set(files))
-    shown = time.monotonic()
+    progress = terminal.throttled(terminal.err.print)
     for number, file in enumerate(files, start=1):
         curves = list(each_curve(file))
         for done, (name, sweep) in enumerate(curves):
             # On a terminal the results themselves show progress.
-            if not terminal.out.is_terminal and time.monotonic() - shown > PROGRESS_INTERVAL:
-                shown = time.monotonic()
-                terminal.err.print(
+            if not terminal.out.is_terminal:
+                progress(
                     f"file {number} of {len(files)}, curve {done + 1} of {len(curves)}"
                 )
             suffix = f", curve {name}" if len(curves) > 1 else ""

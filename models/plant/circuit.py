@@ -139,12 +139,15 @@ def _inductor(name: str, size: float, resistance: float, arc: float, *drive: Ter
 
 
 def _step_up(leg: Leg, stage: StepUp, arc: float, *loads: Term) -> dict[str, Row]:
-    drive = [Term("v_pv", 1), *scaled(leg.voltage(), -1)]
+    drive = [Term("v_pv", 1, of=leg.current, at_zero=f"{leg.name}.awake")]
+    for term in scaled(leg.voltage(), -1):
+        drive.append(replace(term, at_zero=f"{leg.name}.resting") if term.of else term)
+    # The lower diode holds the node at −drop. The rail is above that by the upper switch's own
+    # drop, which is taken as half of the diode's.
+    floor = -stage.diode_drop / 2
     return {
         leg.current: _inductor(leg.current, stage.inductance, stage.r_inductor, arc, *drive),
-        leg.rail: stored(
-            stage.capacitance_out, *scaled([*leg.drawn(), *loads], -1), floor=-stage.diode_drop
-        ),
+        leg.rail: stored(stage.capacitance_out, *scaled([*leg.drawn(), *loads], -1), floor=floor),
     }
 
 

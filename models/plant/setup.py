@@ -149,11 +149,10 @@ class Setup:
         # The ripple that gives the wanted frequency at the clear module's maximum.
         duty = max(1 - clear.v_mp / self._volts, 0.25)
         ripple = clear.v_mp * duty / (boost.inductance * (control.frequency or SLIDING_FREQUENCY))
-        # The voltage loop's time constant is √LC. A scan must also let a weak module charge C.
+        # The voltage loop's time constant is √LC. A sweep takes a tenth of Isc from the capacitor.
         settling = max(6 * math.sqrt(boost.inductance * boost.capacitance_in), 1e-3)
         charging = 10 * boost.capacitance_in * clear.v_oc / max(clear.i_sc, 1e-3)
-        usual = max(settling, charging) if drive is Drive.SCAN else settling
-        interval = steps_in(control.interval or min(usual, 1))
+        interval = steps_in(control.interval or min(settling, 1))
         return TrackerTuning(
             drive=drive,
             period=period,
@@ -162,7 +161,7 @@ class Setup:
             gain=math.sqrt(boost.capacitance_in / boost.inductance),
             interval=interval,
             perturbation=control.perturbation or clear.v_oc / 128,
-            slope=max(clear.v_oc, 1) / interval,
+            slope=max(clear.v_oc, 1) / max(interval, steps_in(min(charging, 1))),
             rescan=math.ceil(control.rescan / STEP / interval),
         )
 

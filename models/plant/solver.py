@@ -4,7 +4,6 @@ Operands are taken half a step ahead, x + (x − x_before) / 2, which is the sec
 Adams-Bashforth rule. Euler's would make every LC pair ring up, and this needs no second pass.
 """
 
-import math
 from collections.abc import Callable, Mapping
 
 import numpy as np
@@ -61,8 +60,8 @@ class Solver:
             matrix[:, n, len(OPERANDS) + n] = row.integrates
             for term in row.terms:
                 ways = (0, 2) if term.of == name else (direction.get(term.of, 0),) * 2
-                size = term.coefficient * weights[WEIGHTS.index(term.weight)] / WHOLE_WEIGHT
-                assert math.isfinite(size)
+                weight = term.at_zero if term.at_zero and direction[term.of] == 1 else term.weight
+                size = term.coefficient * weights[WEIGHTS.index(weight)] / WHOLE_WEIGHT
                 matrix[:, n, OPERANDS.index(term.operand)] += [
                     size * term.when.value[way] for way in ways
                 ]

@@ -34,7 +34,10 @@ LEGS = {"boost": (None, 0), "a": (1, 2), "b": (3, 4)}
 # lower, or both. With both, the node lies at half the rail behind half of R_on.
 SHARES = {"high": (0, 2, 0, 1), "on": (0, 2, 2, 1), "idle": (2, 0, 0, 0), "both": (0, 0, 0, 2)}
 WHOLE_WEIGHT = 2 * STEP_CYCLES
-WEIGHTS = ("always", *(f"{leg}.{share}" for leg in LEGS for share in SHARES))
+# A current that is at zero stays there until a switch turns on. `resting` counts only the idle
+# cycles at the end of the step, and `awake` those and every cycle that is not idle.
+FROM_ZERO = ("resting", "awake")
+WEIGHTS = ("always", *(f"{leg}.{share}" for leg in LEGS for share in (*SHARES, *FROM_ZERO)))
 
 
 def steps_in(seconds: float) -> int:
@@ -57,13 +60,14 @@ class When(enum.Enum):
 
 @dataclass(frozen=True)
 class Term:
-    """`when` goes by the sign of the signal `of`."""
+    """`when` goes by the sign of the signal `of`. While that is zero, `at_zero` may replace `weight`."""
 
     operand: str
     coefficient: float
     weight: str = "always"
     when: When = When.ALWAYS
     of: str = ""
+    at_zero: str = ""
 
 
 def scaled(terms: Iterable[Term], factor: float) -> list[Term]:

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 SMOOTHING = 512  # steps: the time constant of the mean power, 0.1 ms
 DEPARTURE = 64  # the scan looks again once the power has moved by this share
-MISMATCH = 32  # or, once, if it settles this far from what it saw
+MISMATCH = 32  # or if it settles this far from what it saw; for less power, only once
 START_SHARE = 8  # perturb and observe starts this far below the open circuit
 LAGGING_STEPS = 2  # v_pv is this many perturbations short of a v_ref that it cannot reach
 
@@ -56,6 +56,7 @@ class Tracker:
         self._tuning = tuning
         self._phase, self._age, self._held = Phase.OPEN, 0, 0
         self.v_ref = self._best_power = self._best_voltage = self._last_power = 0.0
+        self._last_voltage = 0.0
         self._rising = self._retried = self._on = False
 
     def step(
@@ -82,7 +83,7 @@ class Tracker:
         if self._phase is Phase.SWEEP:
             self.v_ref -= self._tuning.slope
             if self.v_ref < 0:
-                self._phase, self.v_ref = Phase.SETTLE, self._best_voltage
+                self._phase, self.v_ref, self._last_voltage = Phase.SETTLE, self._best_voltage, 0
             return
         self._age = (self._age + 1) % self._tuning.interval
         if self._age == 0:
@@ -90,6 +91,9 @@ class Tracker:
 
     def _after_an_interval(self, v_pv: float, power: float) -> None:
         tuning, again = self._tuning, False
+        charging, self._last_voltage = v_pv - self._last_voltage > tuning.perturbation, v_pv
+        if charging and self._phase in (Phase.OPEN, Phase.SETTLE):
+            return
         if self._phase is Phase.OPEN and tuning.drive is Drive.SCAN:
             self._phase, self.v_ref = Phase.SWEEP, v_pv
         elif self._phase is Phase.OPEN:
@@ -98,7 +102,7 @@ class Tracker:
             self._perturb(v_pv, power)
         elif self._phase is Phase.SETTLE:
             moved = abs(power - self._best_power) > self._best_power / MISMATCH
-            again = self._retried = moved and not self._retried
+            again = self._retried = moved and (power > self._best_power or not self._retried)
             self._phase, self._best_power, self._held = Phase.HOLD, max(power, 0), 0
         else:
             self._held += 1
