@@ -3,14 +3,14 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 LAYERS := models gateware sim boards host
 
-.PHONY: demo test test-synthesis test-routing lint bench docs traces clean
+.PHONY: demo test test-synthesis test-routing test-soak lint bench docs traces clean
 
 # The tour needs only the product; the other targets add the development tools.
 demo: $(VENV)/product
 	$(BIN)/pvhil demo --plot demo.png
 
 test: $(VENV)/tools
-	$(BIN)/pytest -n 2 --dist worksteal -m "not synthesis and not routing"
+	$(BIN)/pytest -n 2 --dist worksteal -m "not synthesis and not routing and not soak"
 
 # The ZedBoard's budgets, and the benches on the mapped netlist.
 test-synthesis: $(VENV)/tools
@@ -19,6 +19,10 @@ test-synthesis: $(VENV)/tools
 # A routed and timed bitstream for the ULX3S.
 test-routing: $(VENV)/tools
 	$(BIN)/pytest -s -m routing
+
+# Ten million steps of each topology, against the model.
+test-soak: $(VENV)/tools
+	$(BIN)/pytest -s -m soak
 
 # mypy wants a package in a folder of its own name, and this one is the repository root.
 lint: $(VENV)/tools

@@ -8,6 +8,7 @@ from amaranth.lib.wiring import In, Out
 from amaranth.utils import ceil_log2
 
 from .bus import WORD_BITS, wishbone
+from .dozing import wakeful
 from .registers import (
     PAGE_BITS,
     TIME_WORDS,
@@ -66,7 +67,7 @@ class RegisterFile(wiring.Component):
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        m.d.sync += self._now.eq(self._now + 1)
+        m.d[wakeful(platform)] += self._now.eq(self._now + 1)
 
         accepted, stalled, answer = Const(0), Const(0), Const(0, WORD_BITS)
         for entry in self._registers:

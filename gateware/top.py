@@ -12,6 +12,7 @@ from ..models.plant.terms import CLOCK, GATES
 from .arbiter import Arbiter
 from .bus import OFFSET_BITS
 from .detector.core import Detector
+from .dozing import add_wakeful, dozing
 from .emulator.core import Emulator
 from .fixed import choose
 from .instrument import Instrument
@@ -19,6 +20,7 @@ from .link.core import Link
 from .link.protocol import BAUD_RATE
 from .monitors.boost import BoostMonitor
 from .monitors.bridge import BridgeMonitor
+from .monitors.monitor import Monitor
 from .panel import Panel
 from .plant.core import Plant
 from .plant.sensors import OUTPUTS
@@ -73,7 +75,8 @@ def uart_divisor(clock: int, baud: int) -> int:
 class Top(wiring.Component):
     """The design behind its pins. `divisor` defaults to 2 Mbaud at `clock`.
 
-    `gates`, `analogue` and `stopped` are the plant's. With a `panel`, that block's `switches`, `buttons` and `leds` are pins too.
+    `gates`, `analogue` and `stopped` are the plant's.
+    With a `panel`, that block's `switches`, `buttons` and `leds` are pins too.
     """
 
     def __init__(
@@ -93,13 +96,14 @@ class Top(wiring.Component):
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
+        add_wakeful(m, platform)
         m.submodules.link = link = Link(self._divisor)
         system = System(self._clock, [INSTRUMENTS[name].SLOT for name in self._names])
         parts: dict[str, Any] = {
             name: system if name == System.NAME else INSTRUMENTS[name]() for name in self._names
         }
-        for name, part in parts.items():
-            m.submodules[name] = part
+        for part in parts.values():
+            _add(m, platform, part)
         m.d.comb += [link.rx.eq(self.rx), self.tx.eq(link.tx), system.events.eq(link.events)]
         initiator = self._add_panel(m, self._panel, link, parts) if self._panel else link
 
@@ -155,6 +159,16 @@ class Top(wiring.Component):
         if detector := parts.get(Detector.NAME):
             m.d.comb += [panel.flags.eq(detector.flags), panel.steps.eq(detector.steps)]
         return panel
+
+
+def _add(m: Module, platform: object, part: Any) -> None:
+    """Say what else but the bus gives an instrument work, where it pays to let it doze."""
+    if isinstance(part, Detector | Monitor):
+        dozing(m, platform, part.NAME, part, part.bus.stb | part.samples.valid)
+    elif isinstance(part, Plant):
+        dozing(m, platform, part.NAME, part, part.bus.stb, busy=part.cueing.hold)
+    else:
+        m.submodules[part.NAME] = part
 
 
 def _decode(m: Module, bus: Any, targets: list[Instrument]) -> None:

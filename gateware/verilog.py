@@ -1,5 +1,6 @@
 """Export a core as Verilog: the one text that is simulated, synthesised and handed out."""
 
+import gc
 import itertools
 import re
 
@@ -21,9 +22,17 @@ _INITIAL_WORD = re.compile(r"    (?P<memory>\S+ ?)\[(?P<index>\d+)\] = (?P<value
 _SHORTEST_LOOP = 8
 
 
-def to_verilog(core: wiring.Component, name: str) -> str:
+def to_verilog(core: wiring.Component, name: str, platform: object = None) -> str:
     """Verilog-2005 for `core`, with `clk` and a synchronous `rst`. It holds no source paths."""
-    return tidy(verilog.convert(core, name=name, emit_src=False))
+    # Elaboration makes millions of objects that all stay alive, and searching them takes a third
+    # of the time.
+    collecting = gc.isenabled()
+    gc.disable()
+    try:
+        return tidy(verilog.convert(core, name=name, platform=platform, emit_src=False))
+    finally:
+        if collecting:
+            gc.enable()
 
 
 def tidy(text: str) -> str:

@@ -61,7 +61,10 @@ class GatewareRunner:
             batch.write(Detector, *(Write(*limit) for limit in limits.items()))
             batch.read(Detector, "wait")
             batch.write(Plant, *plant_writes(setup), *self._recording(setup, request))
-        batch.write(Plant, Write("active", 1))
+        # The queue is filled first, so that a real-time run does not start by waiting for it.
+        batch.write(Plant, Write("paused", 1), Write("active", 1))
+        self._queued = self._fill_queue(batch, 0 if request.pauses else setup.scenario.steps)
+        batch.write(Plant, Write("paused", 0))
         batch.run(transact)
 
     def _recording(self, setup: Setup, request: Request) -> list[Write]:
@@ -78,7 +81,7 @@ class GatewareRunner:
         idle, moved = 0, time.monotonic()
         while self._frames <= step or self._taken != self._written:
             before = self._frames, self._taken
-            yield from self._poll(step)
+            yield self._poll(step)
             idle += 1
             if before != (self._frames, self._taken):
                 idle, moved = 0, time.monotonic()
@@ -86,12 +89,14 @@ class GatewareRunner:
                 raise BoardError(f"the plant stands still at {seconds(self._frames):g} s")
 
     def halt(self) -> Iterator[Signals]:
-        self._entry = None
+        batch = Batch({})
+        batch.write(Plant, Write("paused", 1))
+        batch.run(self._transact)
         for _ in range(2):  # the first learns how many rows are left
-            yield from self._poll(self._frames)
+            yield self._poll(0)
 
-    def _poll(self, step: int) -> Iterator[Signals]:
-        """One exchange. Nothing is noted until it has run, so it may be cut off and tried again."""
+    def _poll(self, step: int) -> Signals:
+        """One exchange: take the rows that are known to be there, and learn of more."""
         batch, backlog = Batch({}), self._written - self._taken
         first = self._taken % STREAM_WORDS
         before_the_wrap = min(backlog, STREAM_WORDS - first)
@@ -101,8 +106,7 @@ class GatewareRunner:
             if count
         ]
         batch.write(Plant, Write("taken", self._written % len(RING)))
-        if entries := self._next_entries(step):
-            batch.write(Plant, Write("queue", np.ravel(entries)))
+        self._fill_queue(batch, step)
         # A virtual board's clock runs only while the link is busy, so a little more is read.
         if (filler := min((step - self._frames) // STEPS_A_WORD, 2 * MOST_WORDS) - backlog) > 0:
             batch.read_words(Plant, "stream", filler)
@@ -115,15 +119,16 @@ class GatewareRunner:
         self._written += (int(written()) - self._written) % len(RING)
         for stage, reads in verdicts.items():
             self._note(stage, *(read() for read in reads))
-        if parts:
-            yield self._decode(np.concatenate([part() for part in parts]), self._channels)
+        return self._decode(np.concatenate([p() for p in parts]), self._channels) if parts else {}
 
-    def _next_entries(self, step: int) -> list[tuple[int, int]]:
+    def _fill_queue(self, batch: Batch, step: int) -> int:
         entries: list[tuple[int, int]] = []
-        while self._entry and self._entry[0] <= step and len(entries) + self._queued < QUEUE // 2:
+        while self._entry and self._entry[0] <= step and len(entries) + self._queued < QUEUE:
             entries.append(self._entry[1])
             self._entry = next(self._entries, None)
-        return entries
+        if entries:
+            batch.write(Plant, Write("queue", np.ravel(entries)))
+        return len(entries)
 
     def _note(self, stage: str, verdict: Mapping[str, int], detected: int, isolated: int) -> None:
         """A time is unwrapped as soon as it is seen."""

@@ -42,8 +42,7 @@ class ModelRunner:
 
     def halt(self) -> Iterator[Signals]:
         rows, self._rows = self._rows, []
-        if rows:
-            yield self._as_columns(rows)
+        yield self._as_columns(rows) if rows else {}
 
     def sensors(self) -> Signals:
         return self._as_columns([self._row()])

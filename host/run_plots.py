@@ -27,7 +27,7 @@ def plot_run(path: Path, title: str, scenario: Scenario, result: RunResult, run:
     time, power = run["t"] * 1e3, run.get("p_pv", run["v_pv"] * run["i_pv"])
     with matplotlib.rc_context(STYLE):
         figure = Figure(figsize=(13, 8), layout="constrained")
-        left, right = figure.subfigures(1, 2, width_ratios=[2.2, 1])
+        left, right = np.ravel(np.array(figure.subfigures(1, 2, width_ratios=[2.2, 1])))
         top, *others = left.subplots(3, sharex=True)
         top.plot(time, run["p_available"], "--", color=REFERENCE, label="available")
         top.plot(time, power, color=CURVE, linewidth=1, label="drawn")

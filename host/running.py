@@ -1,8 +1,11 @@
 """Run a scenario on any board: hand on its samples, call a controller, and sum up."""
 
 import math
+import signal
+import threading
 import warnings
 from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass
 from numbers import Real
 from typing import Any, Protocol
@@ -41,7 +44,7 @@ class Runner(Protocol):
     """A run under way. Columns are `t`, the circuit's signals, `p_available` and its gates."""
 
     def advance(self, step: int) -> Iterator[Signals]:
-        """Give the rows up to `step`."""
+        """Give the rows up to `step`. A piece comes often, even if it is empty."""
 
     def sensors(self) -> Signals:
         """One row, as of the step that was reached."""
@@ -74,21 +77,20 @@ def run(
     tail = _Tail(scenario)
     runner, complete = start(setup, request), False
 
-    def deliver(pieces: Iterator[Signals]) -> None:
-        for piece in pieces:
+    def deliver(piece: Signals) -> None:
+        if piece:
             tail.add(piece)
             (on_samples or kept.append)(piece)
 
-    try:
-        for step in range(0, scenario.steps, pauses) if pauses else ():
-            deliver(runner.advance(step))
-            assert controller
-            sensors = {name: float(values[0]) for name, values in runner.sensors().items()}
-            runner.steer(_levels(setup, controller(sensors), sensors["t"]))
-        deliver(runner.advance(scenario.steps))
-        complete = True
-    except KeyboardInterrupt:
-        deliver(runner.halt())
+    with _deferred_interrupt() as interrupted:
+        for piece in _pieces(runner, setup, controller, pauses):
+            deliver(piece)
+            if interrupted.is_set():
+                for rest in runner.halt():
+                    deliver(rest)
+                break
+        else:
+            complete = True
     outcome = runner.outcome()
     window = runner.capture() if capture else {}
     runner.close()
@@ -111,6 +113,37 @@ def run(
         samples=joined(kept),
         capture=window,
     )
+
+
+def _pieces(
+    runner: Runner, setup: Setup, controller: Controller | None, pauses: int | None
+) -> Iterator[Signals]:
+    for step in range(0, setup.scenario.steps, pauses) if pauses else ():
+        yield from runner.advance(step)
+        assert controller
+        sensors = {name: float(values[0]) for name, values in runner.sensors().items()}
+        runner.steer(_levels(setup, controller(sensors), sensors["t"]))
+    yield from runner.advance(setup.scenario.steps)
+
+
+@contextmanager
+def _deferred_interrupt() -> Iterator[threading.Event]:
+    """The first Ctrl-C only sets an event, so that no row is lost half way. A second one raises."""
+    interrupted = threading.Event()
+    is_main = threading.current_thread() is threading.main_thread()
+    if not is_main or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
+        yield interrupted
+        return
+
+    def note(*_: object) -> None:
+        interrupted.set()
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+
+    signal.signal(signal.SIGINT, note)
+    try:
+        yield interrupted
+    finally:
+        signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 def prepare(scenario: Scenario, controller: object = None) -> Setup:

@@ -70,6 +70,7 @@ def _is_whole(library: Path) -> bool:
 def _compile(
     instruments: tuple[str, ...], compiler: list[str], folder: Path, progress: Progress
 ) -> bytes:
+    from ..gateware.dozing import GatingPlatform
     from ..gateware.top import Top
     from ..gateware.verilog import to_verilog
 
@@ -77,7 +78,9 @@ def _compile(
         progress(f"Building the virtual board, once ({number}/3): {doing}")
 
     step(1, "exporting Verilog")
-    (folder / "top.v").write_text(to_verilog(Top(instruments, divisor=DIVISOR), "top"))
+    (folder / "top.v").write_text(
+        to_verilog(Top(instruments, divisor=DIVISOR), "top", GatingPlatform())
+    )
 
     step(2, "running Verilator")
     speed = ["-O3", "--x-assign", "fast", "--x-initial", "fast", "--no-timing"]

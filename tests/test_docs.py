@@ -37,6 +37,11 @@ def test_files(tmp_path, command):
     assert "cannot be told apart from load" in report
 
 
+def test_scenario(tmp_path, command):
+    (tmp_path / "s.toml").write_text(blocks(ROOT / "docs/scenarios.md", "toml")[0])
+    assert "The converter failed: transistor" in command("run", "s.toml").stdout
+
+
 def test_links():
     for page in PAGES:
         for target in re.findall(r"\]\(([^)#]+)", page.read_text(encoding="utf-8")):

@@ -9,6 +9,7 @@ from amaranth.lib.wiring import In, Out
 from ...models.module import MOST_CELLS, MOST_POINTS
 from ..bus import WORD_BITS
 from ..divider import Divider
+from ..dozing import dozing
 from ..fixed import Fixed
 from ..formats import CELL_CURRENT, CELL_RESISTANCE, CELL_VOLTAGE, CURRENT, SUNS, VOLTAGE
 from ..instrument import Instrument, count
@@ -103,19 +104,26 @@ class Emulator(Instrument):
     def elaborate(self, platform: object) -> Module:
         m = Module()
         registers = self.add_registers(m)
-        m.submodules.loader = loader = SceneLoader()
-        m.submodules.series = series = Series()
+        loader, series, tessellator = SceneLoader(), Series(), Tessellator()
+        rasteriser, summary = Rasteriser(), Summary()
         m.submodules.scale = scale = Divider(INDEX, BYPASS_DROP, SCALE)
         m.submodules.pitch = pitch = Divider(BYPASS_DROP, INDEX, PITCH)
-        m.submodules.tessellator = tessellator = Tessellator()
-        m.submodules.rasteriser = rasteriser = Rasteriser()
-        m.submodules.summary = summary = Summary()
         m.submodules.port = port = RealTimePort()
         wiring.connect(m, loader.write, series.load)
         wiring.connect(m, tessellator.segments, rasteriser.segments)
         wiring.connect(m, rasteriser.knot, summary.knot)
 
         idle = Signal()
+        working = ~(idle | self.cueing.ready)
+        for block in (loader, series, tessellator, rasteriser, summary):
+            dozing(
+                m,
+                platform,
+                type(block).__name__.lower(),
+                block,
+                self.bus.stb | loader.start,
+                working,
+            )
         for window, memory in ((registers.junction, series.knot), (registers.cells, loader.cell)):
             m.d.comb += window.ready.eq(idle)
             m.d.sync += [

@@ -227,7 +227,7 @@ class Plant(Instrument):
             recorder.trigger.eq(sequencer.cue.capture | (tripped & registers.capture_on_trip)),
             recorder.after.eq(registers.capture_after),
             recorder.capture.index.eq(Cat(registers.capture.index, registers.capture_page)),
-            sequencer.blocked.eq(recorder.crowded & registers.patient),
+            sequencer.blocked.eq(registers.paused | (recorder.crowded & registers.patient)),
             registers.written.eq(recorder.written),
             registers.dropped.eq(recorder.dropped),
             registers.captured.eq(recorder.captured),

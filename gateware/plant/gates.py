@@ -1,4 +1,4 @@
-"""Pulse-width modulation and dead time. Both count only the cycles on which the plant is `running`."""
+"""Pulse-width modulation and dead time. Both count only while the plant is `running`."""
 
 from amaranth.hdl import Module, Signal
 from amaranth.lib import wiring

@@ -28,7 +28,9 @@ class Legs(wiring.Component):
             m.d.sync += self.weights[0].raw.eq(WHOLE_WEIGHT)
         for leg, (upper, lower) in LEGS.items():
             state = Cat(0 if upper is None else conducts[upper], conducts[lower])
-            so_far = {name: Signal(WEIGHT.width, name=f"{leg}_{name}") for name in (*SHARES, *FROM_ZERO)}
+            so_far = {
+                name: Signal(WEIGHT.width, name=f"{leg}_{name}") for name in (*SHARES, *FROM_ZERO)
+            }
             counted = {name: so_far[name] + Array(halves)[state] for name, halves in SHARES.items()}
             counted["resting"] = Mux(state.any(), 0, so_far["resting"] + 2)
             counted["awake"] = so_far["awake"] + 2 - Mux(state.any(), so_far["resting"], 0)

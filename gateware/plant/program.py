@@ -5,8 +5,6 @@ import math
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-import numpy as np
-
 from ...models.errors import InputError
 from ...models.module import DEFAULT_POINTS
 from ...models.plant.setup import Setup
@@ -15,7 +13,7 @@ from ...models.plant.terms import OPERANDS, SENSORS, STATES, WEIGHTS, WHOLE_WEIG
 from ...models.plant.timeline import Cue
 from ..emulator.core import Emulator
 from ..emulator.program import scene_writes
-from ..registers import Entry, Write
+from ..registers import Write
 from ..script import writing
 from ..tracer import Tracer
 from .formats import COEFFICIENT, EXPONENT_STEP, LANES, MANTISSA, PLACE, SIGNAL, SLOTS, TERM
@@ -172,8 +170,7 @@ class Playlist:
             "final": final,
         }
         fields |= {"opens": cue.opens, "shorts": cue.shorts, "capture": cue.capture}
-        target = np.asarray(Entry("cue", "", CUE).pack(fields)).item()
-        return int(target) | 1 << HEADING["is_cue"].offset
+        return int(HEADING.const({"target": CUE.const(fields).as_bits(), "is_cue": 1}).as_bits())
 
 
 def _entries(instrument: Any, writes: list[Write]) -> list[QueueEntry]:

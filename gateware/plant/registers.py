@@ -48,6 +48,7 @@ PLANT_REGISTERS = RegisterMap(
     ),
     Setting("recorded", f"A bit for each channel in a row: {', '.join(CHANNELS)}.", len(CHANNELS)),
     Setting("every", "From one row of the stream to the next.", WORD_BITS, "steps", init=1),
+    Setting("paused", "1 holds the plant once its step is done."),
     Setting("patient", "1 holds the plant while the stream is full, and 0 drops rows."),
     Setting("capture_on_trip", "1 lets a monitor's trip trigger the capture, as a cue can."),
     Setting("capture_after", "Rows to capture from the trigger on.", range(CAPTURE_WORDS)),

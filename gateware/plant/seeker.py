@@ -21,7 +21,7 @@ def _share(value: Fixed, divisor: int) -> Fixed:
 
 
 class Seeker(wiring.Component):
-    """`models.plant.tracker.Tracker`'s `v_ref`, 4 cycles after `powers`. `opened` wants no current."""
+    """The model tracker's `v_ref`, 4 cycles after `powers`. While `opened` it wants no current."""
 
     scans: In(1)
     interval: In(STEPS)
@@ -44,7 +44,13 @@ class Seeker(wiring.Component):
         # The inputs hold for a step, so none of this is delayed.
         seen = Pipeline(m, fresh=self.powers.fresh)
         seen.stage(gap=mean - best, lag=v_ref.floor(SIGNAL.fraction) - v_pv)
-        seen.stage(gap=abs(seen.gap), lagging=seen.lag > size * LAGGING_STEPS, charging=v_pv - v_last > size, stronger=~seen.gap.negative, low=v_ref < size)
+        seen.stage(
+            gap=abs(seen.gap),
+            lagging=seen.lag > size * LAGGING_STEPS,
+            charging=v_pv - v_last > size,
+            stronger=~seen.gap.negative,
+            low=v_ref < size,
+        )
         seen.stage(
             mismatched=seen.gap > _share(best, MISMATCH),
             departed=(seen.gap > _share(best, DEPARTURE)) | (held == self.rescan),

@@ -34,7 +34,7 @@ def run(
     inputs = [module_file(module_name), *([] if shade_name is None else [shade_file(shade_name)])]
     check_outputs(inputs, plot, out)
 
-    with session.connect(["emulator", "detector"]) as board:
+    with session.connect() as board:
         curve, diagnosis = examine(board, scene, points)
     if out is not None:
         write_csv(out, {"v": curve.v, "i": curve.i})

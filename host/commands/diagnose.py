@@ -23,7 +23,6 @@ from ..wording import counted, headline, printable
 from .session import Session, check_outputs
 
 
-
 @dataclass(frozen=True)
 class _Result:
     file: Path
@@ -117,9 +116,7 @@ def _results(files: list[Path], diagnose: Callable[[Sweep], Diagnosis]) -> Itera
         for done, (name, sweep) in enumerate(curves):
             # On a terminal the results themselves show progress.
             if not terminal.out.is_terminal:
-                progress(
-                    f"file {number} of {len(files)}, curve {done + 1} of {len(curves)}"
-                )
+                progress(f"file {number} of {len(files)}, curve {done + 1} of {len(curves)}")
             suffix = f", curve {name}" if len(curves) > 1 else ""
             try:
                 with naming(f"{file}{suffix}"):

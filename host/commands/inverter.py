@@ -18,7 +18,7 @@ RUN_ON = 0.3e-3  # s after the injection
 
 def run(session: Session, flags: str) -> None:
     H_BRIDGE.pack(flags)
-    with session.connect(["inverter"]) as board:
+    with session.connect() as board:
         report(session, board.inverter(flags))
 
 
@@ -30,7 +30,7 @@ def inject(session: Session, fault: str, out: Path | None, plot: Path | None) ->
         SCENARIO, duration=at + RUN_ON, event=[{"at": at, "fault": fault}], protection={}
     )
     check_outputs([], plot, out)
-    with session.connect(["plant"]) as board:
+    with session.connect() as board:
         result = board.run(scenario, capture=bool(out or plot))
     if out:
         write_csv(out, result.capture)

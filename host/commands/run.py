@@ -44,7 +44,7 @@ def run(session: Session, request: Request) -> bool:
     prepare(scenario, controller)
 
     file, envelope = GrowingCsv(request.out) if request.out else None, Envelope(scenario.duration)
-    with session.connect(["plant"]) as board, terminal.steps() as progress:
+    with session.connect() as board, terminal.steps() as progress:
         if scenario.external and not controller and session.port in terminal.SOURCES:
             terminal.note(
                 f"{terminal.source(session.port)} has no pins, so the external gates stay "

@@ -57,7 +57,7 @@ def checked(
 
 
 def arguments_for(target: Any, table: Mapping[str, Any], where: str = "") -> dict[str, Any]:
-    """`table`, checked as arguments for the dataclass `target`, whose fields are numbers or text."""
+    """`table`, checked as arguments for the dataclass `target` of numbers and text."""
     required = [field.name for field in fields(target) if field.default is MISSING]
     kinds = {
         field.name: field.type if field.type in (int, str) else float for field in fields(target)

@@ -102,8 +102,8 @@ class Circuit:
 
     def changed(self, name: str, value: float) -> "Circuit":
         """The circuit with one of the `CHANGEABLE` values replaced."""
-        for role, stage in (("inverter", self.inverter), ("boost", self.boost)):
-            if stage and hasattr(stage, name):
+        for role in ("inverter", "boost"):
+            if hasattr(stage := getattr(self, role), name):
                 return replace(self, **{role: replace(stage, **{name: value})})
         raise InputError(f"this plant has no {name}")
 

@@ -48,6 +48,6 @@ def _at_least(name: str, value: float, least: float, cause: str) -> None:
     if value < least:
         unit = "F" if name.startswith("capacitance") else "H"
         raise InputError(
-            f"{name} is {value:g}, but with {cause} it must be at least {least * 1.005:.3g} {unit}, "
-            f"or the plant's step of {STEP * 1e9:g} ns is unstable"
+            f"{name} is {value:g}, but with {cause} it must be at least {least * 1.005:.3g} "
+            f"{unit}, or the plant's step of {STEP * 1e9:g} ns is unstable"
         )

@@ -89,8 +89,6 @@ class Loop:
 
     def step(self) -> None:
         outcome, solver, supervisor = self._outcome, self._solver, self._supervisor
-        if self._next and self._next.step == outcome.steps:
-            self._take(self._next)
         self._gates = (0,) * len(GATES) if supervisor.stopped else self._drive()
         failures = (bits & ~supervisor.spared for bits in (self._cue.opens, self._cue.shorts))
         solver.step(leg_weights(self._gates, *failures), self._source)
@@ -110,6 +108,8 @@ class Loop:
         if supervisor.stopped != was_stopped:
             solver.load(self._setup.rows(self._cue.circuit, supervisor.stopped))
             self._restart()
+        if self._next and self._next.step == outcome.steps:
+            self._take(self._next)
 
     def _take(self, cue: Cue) -> None:
         self._cue, self._next = cue, next(self._cues, None)

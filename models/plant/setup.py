@@ -24,6 +24,7 @@ PWM_FREQUENCY, SLIDING_FREQUENCY, GRID_FREQUENCY = 20e3, 30e3, 60e3  # Hz
 LOCK_STEP_INTERVAL = 1e-3  # s
 HEADROOM = 1.25  # of a sensor, over what it should see
 LINK_RATIO = 1.4  # of the link over the grid's peak, or over Voc
+MOST_GAIN = 50.0  # S, of a tracker's voltage loop
 OUTPUTS = ("v_pv", "i_pv", "i_l", "v_out")
 MOST_OUTPUTS = len(OUTPUTS)
 
@@ -132,8 +133,8 @@ class Setup:
         """The signals on the analogue pins, with their full scales."""
         if self.scenario.outputs:
             return {name: full_scale(scale) for name, scale in self.scenario.outputs.items()}
-        scales = (HEADROOM * self._clear.v_oc, HEADROOM * self._clear.i_sc)
-        scales += (self.full_scales["A"], self.full_scales["V"])
+        scales = [HEADROOM * self._clear.v_oc, HEADROOM * self._clear.i_sc]
+        scales += [self.full_scales["A"], self.full_scales["V"]]
         return dict(zip(OUTPUTS, map(full_scale, scales), strict=True))
 
     @cached_property
@@ -158,7 +159,7 @@ class Setup:
             period=period,
             on_cycles=round(control.duty * period),
             band=control.band or min(ripple / 2, clear.i_sc),
-            gain=math.sqrt(boost.capacitance_in / boost.inductance),
+            gain=min(math.sqrt(boost.capacitance_in / boost.inductance), MOST_GAIN),
             interval=interval,
             perturbation=control.perturbation or clear.v_oc / 128,
             slope=max(clear.v_oc, 1) / max(interval, steps_in(min(charging, 1))),
@@ -184,13 +185,14 @@ class Setup:
             )
         period = round(CLOCK / (control.frequency or PWM_FREQUENCY))
         swing = self._modulation * period / 2 / circuit.sine_peak
+        ripple = link / (2 * stage.l_load * (control.frequency or GRID_FREQUENCY))
         return InverterTuning(
             drive=drive,
             period=period,
             on_cycles=period // 2,
             swing=swing if control.kind == "sine" else 0,
             dead_cycles=cycles_in(stage.dead_time),
-            band=control.band or link / (4 * stage.l_load * (control.frequency or GRID_FREQUENCY)),
+            band=control.band or ripple / 2 * follows_grid,
             link_voltage=link,
             # Half of the link's excess energy is sent on in the next half cycle.
             link_gain=circuit.first.capacitance_out * link * stage.line_frequency * follows_grid,

@@ -60,7 +60,7 @@ class When(enum.Enum):
 
 @dataclass(frozen=True)
 class Term:
-    """`when` goes by the sign of the signal `of`. While that is zero, `at_zero` may replace `weight`."""
+    """`when` goes by the sign of the signal `of`. At zero, the weight is `at_zero`, if given."""
 
     operand: str
     coefficient: float

@@ -3,7 +3,7 @@
     S = i_l − (offset + gain · (v_pv − v_ref))
 
 `global` takes the model's maximum (v_mp, i_mp) with a gain of i_mp / v_mp, which is thesis
-eq. 3.17. The others offset by the measured i_pv, so that v_pv settles on a `v_ref` that they choose.
+eq. 3.17. The others offset by the measured i_pv, so that v_pv settles on a `v_ref` of their own.
 """
 
 import enum

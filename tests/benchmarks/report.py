@@ -13,7 +13,8 @@ from rich.table import Table
 
 import pvhil
 from pvhil.gateware.emulator.port import PORT_LATENCY
-from support import figures
+from pvhil.host.packaged import EXAMPLES
+from support import figures, plants, runs
 from support.circuits import CIRCUITS, BridgeCircuit, first_excited, trace
 from support.scenes import REFERENCE, THESIS, all_different, emulate, measured, thesis_scene
 from support.soak import bridge_soak
@@ -82,6 +83,42 @@ def monitors(board):
     yield "a trace of 2 million rows", f"{megabytes:.0f} MB, {seconds:.0f} s", "≤ 500 MB"
 
 
+def plant(board):
+    model = pvhil.connect("model")
+    worst = {"ngspice": [], "model": []}
+    for name in plants.PLANTS:
+        ours, theirs = (each.run(plants.scenario(name)).samples for each in (board, model))
+        worst["model"].append(max(plants.errors(ours, theirs).values()))
+        worst["ngspice"].append(max(plants.errors(theirs, plants.recorded(name)).values()))
+    yield "gateware against the model", f"{max(worst['model']):.2%}", "≤ 0.2%"
+    yield "model against ngspice", ", ".join(f"{e:.2%}" for e in worst["ngspice"]), "≤ 1%"
+    for kind in ("global", "scan", "perturb-observe"):
+        shares, times = np.transpose(runs.settling(board.run(runs.tour(kind)).samples))
+        yield (
+            f"{kind}, worst scene",
+            f"{shares.min():.1%}, {times.max() * 1e3:.1f} ms",
+            "≥ 99%, 20 ms",
+        )
+    began = time.perf_counter()
+    grid = board.run(pvhil.Scenario.load("grid-fault"))
+    yield (
+        "plant time a second",
+        f"{grid.duration * 1e3 / (time.perf_counter() - began):.1f} ms",
+        "≥ 3 ms",
+    )
+    yield "grid current", f"{grid.distortion:.1%}, {grid.power_factor:.4f}", "≤ 5%, ≥ 0.99"
+    with tempfile.TemporaryDirectory() as folder:
+        file, text = Path(folder, "s.toml"), (EXAMPLES / "scenarios/shade-trap.toml").read_text()
+        for duration in (0.03, 0.3):
+            file.write_text(text.replace("duration = 0.03", f"duration = {duration}"))
+            seconds, megabytes = run("run", file, "--out", Path(folder, "s.csv"))
+            yield (
+                f"pvhil run for {duration} s",
+                f"{seconds:.1f} s, {megabytes:.0f} MB",
+                "flat memory",
+            )
+
+
 def run(*arguments):
     """The command's time and peak memory. A small parent keeps this process's own out of it."""
     script = "import resource, subprocess, sys; "
@@ -122,5 +159,6 @@ if __name__ == "__main__":
         show("Cycles", cycles(board), "the thesis")
         show("Virtual board", speed(board, detector))
         show("Accuracy", accuracy(board, detector))
+        show("Plant", plant(board))
     with pvhil.connect("sim", instruments=["bridge"]), pvhil.connect("sim") as board:
         show("Converter monitors", monitors(board))

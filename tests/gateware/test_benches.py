@@ -7,6 +7,7 @@ from pvhil.boards.shell import Standalone
 from pvhil.gateware.detector.core import Detector
 from pvhil.gateware.emulator.core import Emulator
 from pvhil.gateware.link.core import Link
+from pvhil.gateware.plant.core import Plant
 from pvhil.gateware.signature import Inverter
 from pvhil.gateware.top import Top
 from pvhil.gateware.tracer import Tracer
@@ -24,6 +25,7 @@ CORES = {
     "detector": Detector,
     "inverter": Inverter,
     "tracer": Tracer,
+    "plant": Plant,
     "link": lambda: Link(link.DIVISOR, link.TIMEOUT),
 }
 

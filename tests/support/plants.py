@@ -227,6 +227,8 @@ def simulate(plant):
 
 if __name__ == "__main__":
     arrays = {
-        f"{name} {key}": values for name in PLANTS for key, values in simulate(scenario(name)).items()
+        f"{name} {key}": values
+        for name in PLANTS
+        for key, values in simulate(scenario(name)).items()
     }
     np.savez_compressed(RECORDED, **arrays)

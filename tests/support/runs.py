@@ -15,7 +15,8 @@ WATCHED = {
     "duty": RESISTOR | {"control": {"duty": 0.65}},
     "global": RESISTOR | {"control": {"kind": "global"}},
     "grid": LINK | {"bridge": {"l_load": 300e-6, "grid_voltage": 30.0, "line_frequency": 400.0}},
-    "r-l": LINK | {"boost": BOOST, "bridge": {"l_load": 1e-3, "r_load": 8.0, "line_frequency": 400.0}},
+    "r-l": LINK
+    | {"boost": BOOST, "bridge": {"l_load": 1e-3, "r_load": 8.0, "line_frequency": 400.0}},
     "boost-inverter": {"boost_inverter": BOOST_INVERTER, "inverter_control": {"frequency": 100e3}},
 }
 INJECTED_AT = 2.0137e-3
@@ -25,7 +26,9 @@ def injections(plant):
     """Each event, with the stage and the row that it should give."""
     tables, cases = WATCHED[plant], []
     if "boost" in tables:
-        cases += [({"fault": f"transistor:{how}"}, "converter", "transistor") for how in ("open", "short")]
+        cases += [
+            ({"fault": f"transistor:{how}"}, "converter", "transistor") for how in ("open", "short")
+        ]
         cases += [({"inductance": size}, "converter", "inductor") for size in (250e-6, 1e-3)]
         changes = [{"capacitance_out": tables["boost"]["capacitance_out"] / 4}]
         changes += [{"r_load": ohms} for ohms in (12.0, 90.0) if "bridge" not in tables]
@@ -42,7 +45,12 @@ def injected(plant, change, **more):
 
 def stormy(plant, **more):
     """Steps of light as hard as they come, and no fault."""
-    steps = [{"irradiance": 100.0}, {"irradiance": 1200.0}, {"shade": "chimney"}, {"shade": "corner"}]
+    steps = [
+        {"irradiance": 100.0},
+        {"irradiance": 1200.0},
+        {"shade": "chimney"},
+        {"shade": "corner"},
+    ]
     steps += [{"irradiance": 0.0}, {"irradiance": 900.0, "shade": "clear"}]
     events = [{"at": 2.03e-3 * (n + 1), **step} for n, step in enumerate(steps)]
     return Scenario.from_dict({"duration": 0.015, "event": events} | WATCHED[plant] | more)
@@ -57,7 +65,9 @@ def tour(kind):
         for n, scene in enumerate(scenes)
     ]
     tables = {"boost": BOOST | {"r_load": 100.0}, "control": {"kind": kind}, "event": events}
-    return Scenario.from_dict({"duration": SETTLING * len(scenes), "sample_interval": 7e-6} | tables)
+    return Scenario.from_dict(
+        {"duration": SETTLING * len(scenes), "sample_interval": 7e-6} | tables
+    )
 
 
 def settling(samples):
