@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from .host.board import Board
     from .host.connection import connect
     from .host.converters import Boost, Bridge
+    from .host.exports import write_spice, write_table
     from .host.pv_module import PVModule
     from .host.readers.curves import read_curves
     from .host.readers.shade import read_shade
@@ -30,7 +31,10 @@ if TYPE_CHECKING:
     )
     from .host.scenario import Scenario
     from .models.cell import Cell
+    from .models.defects import Defect
     from .models.errors import BoardError, InputError, InputWarning, PvhilError
+    from .models.pv_array import PVArray
+    from .models.reconfiguration import Reconfiguration, reconfigure
     from .models.signature import FaultVerdict
     from .models.sweep import Sweep
     from .models.thresholds import Thresholds
@@ -44,14 +48,17 @@ __all__ = [
     "Boost",
     "Bridge",
     "Cell",
+    "Defect",
     "Diagnosis",
     "EmulatedCurve",
     "FaultVerdict",
     "InputError",
     "InputWarning",
+    "PVArray",
     "PVModule",
     "Peak",
     "PvhilError",
+    "Reconfiguration",
     "RunResult",
     "Scenario",
     "StageFault",
@@ -62,6 +69,9 @@ __all__ = [
     "read_curves",
     "read_shade",
     "read_trace",
+    "reconfigure",
+    "write_spice",
+    "write_table",
 ]
 
 # Searched in this order on first use, so that `pvhil --help` need not load NumPy or Amaranth.
@@ -69,6 +79,10 @@ _HOMES = (
     "models.errors",
     "models.signature",
     "models.cell",
+    "models.defects",
+    "models.pv_array",
+    "models.reconfiguration",
+    "host.exports",
     "models.sweep",
     "models.thresholds",
     "host.results",

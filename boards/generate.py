@@ -14,7 +14,7 @@ from ..gateware.signature import SignatureMatrix
 from ..gateware.system import design_hash
 from ..gateware.verilog import LINT_WAIVERS, to_verilog
 from ..models.detector import SAMPLES, Samples, Trust
-from ..models.module import Scene
+from ..models.scene import Scene
 from ..models.signature import SignatureTable
 from ..models.thresholds import Thresholds
 from . import header, reference

@@ -7,7 +7,7 @@ from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In, Out
 
 from ..models.detector import SAMPLES, Flag, Trust
-from ..models.module import Scene
+from ..models.scene import Scene
 from ..models.signature import H_BRIDGE
 from ..models.thresholds import Thresholds
 from .bus import SYSTEM_BUS

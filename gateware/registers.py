@@ -33,7 +33,7 @@ class Entry:
     words: int = field(default=1, kw_only=True)
 
     def encode(self, value: Any) -> Words:
-        """The words for a value or an array of them. A struct takes a mapping of its fields."""
+        """The words for a value or an array of them. A struct takes a mapping of fields, else 0."""
         return self.pack(value).astype(np.uint32)
 
     def pack(self, value: Any) -> NDArray[np.int64]:
@@ -153,7 +153,8 @@ class Write:
 def _encode(shape: Any, value: Any, name: str, unit: str) -> Any:
     if isinstance(shape, data.Layout):
         return sum(
-            _encode(part.shape, value[key], str(key), "") << part.offset for key, part in shape
+            _encode(part.shape, value.get(key, 0), str(key), "") << part.offset
+            for key, part in shape
         )
     if isinstance(shape, range):
         for outside in np.setdiff1d(value, shape):

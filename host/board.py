@@ -7,15 +7,16 @@ from enum import Flag
 from typing import Self
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from ..models.cell import STC_IRRADIANCE, STC_TEMPERATURE
 from ..models.curve import Curve
 from ..models.detector import Evidence, Findings, Samples, Trust
-from ..models.module import DEFAULT_POINTS, Module, Scene
+from ..models.module import Module
 from ..models.monitors.converter import Converter
 from ..models.plant.scenario import Scenario
 from ..models.plant.setup import Setup
+from ..models.pv_array import PVArray, Shade
+from ..models.scene import Scene
 from ..models.signature import FaultVerdict
 from ..models.sweep import Sweep, UnreliableSweepError
 from ..models.thresholds import Thresholds
@@ -47,17 +48,19 @@ class Board(ABC):
 
     def emulate(
         self,
-        module: Module,
+        module: Module | PVArray,
         irradiance: float = STC_IRRADIANCE,
         temperature: float = STC_TEMPERATURE,
-        shade: ArrayLike | None = None,
-        points: int = DEFAULT_POINTS,
+        shade: Shade = None,
+        points: int | None = None,
     ) -> EmulatedCurve:
-        """The module's curve at `irradiance` (W/m²) and cell `temperature` (°C).
+        """The curve of a module or an array at `irradiance` (W/m²) and cell `temperature` (°C).
 
-        `shade` is a rows × columns grid of the fraction of light that reaches each cell.
+        `shade` is a rows × columns grid of the fraction of light that reaches each cell. For
+        an array it may also map modules' numbers to grids, or list a grid for every module.
         """
         scene = Scene.of(module, irradiance, temperature, shade)
+        points = scene.array.points if points is None else points
         curve = EmulatedCurve(**vars(self._emulate(scene, points)), cell_heat=scene.cell_heat())
         curve.v.flags.writeable = curve.i.flags.writeable = False
         object.__setattr__(curve, "_scene", scene)
@@ -68,7 +71,7 @@ class Board(ABC):
         curve: Curve | Sweep,
         *,
         reference: Curve | Sweep | None = None,
-        module: Module | None = None,
+        module: Module | PVArray | None = None,
         irradiance: float | None = None,
         temperature: float | None = None,
         thresholds: Thresholds | None = None,

@@ -34,7 +34,7 @@ Port = Annotated[
 Baud = Annotated[int | None, Option(min=1, help="A real port's baud rate.  [default: 2000000]")]
 Json = Annotated[bool, Option("--json", help="Write one JSON object a line.")]
 Plot = Annotated[Path | None, Option(metavar="FILE", help="Draw the result, as PNG, SVG or PDF.")]
-MODULE_HELP = "A module file, or a packaged module's name."
+MODULE_HELP = "A module file, a packaged module, or a name in the CEC library."
 
 
 def _show_version(asked: bool) -> None:
@@ -60,27 +60,145 @@ def demo(port: Port = "sim", baud: Baud = None, plot: Plot = None, json: Json = 
     demo.run(session.Session(port, baud, json), plot)
 
 
+ModuleName = Annotated[str, Option("--module", metavar="M", help=MODULE_HELP)]
+Irradiance = Annotated[float, Option(metavar="G", help="In W/m².")]
+Temperature = Annotated[float, Option(metavar="T", help="Of the cells, in °C.")]
+Series = Annotated[int, Option(metavar="N", help="Modules in a string.")]
+Parallel = Annotated[int, Option(metavar="M", help="Strings in parallel.")]
+Blocking = Annotated[bool, Option("--blocking-diodes", help="Give each string one.")]
+Texts = list[str] | None
+ShadeFiles = Annotated[
+    Texts,
+    Option(
+        metavar="[N=]FILE",
+        help="A grid of the light on each cell, 0 to 1, or a scene's name; for module N. "
+        "May be repeated.",
+    ),
+]
+ShadeCells = Annotated[
+    Texts,
+    Option(metavar="[N:]R,C=LIGHT", help="Shade a cell, as 2,5=0.3, or a block, as 1-2,4-6=0."),
+]
+ShadeRows = Annotated[Texts, Option(metavar="[N:]R=LIGHT", help="Shade rows.")]
+ShadeColumns = Annotated[Texts, Option(metavar="[N:]C=LIGHT", help="Shade columns.")]
+Defects = Annotated[
+    Texts,
+    Option(
+        metavar="KIND,KEY=VALUE",
+        help="As shunt,module=1,row=2,column=5,resistance=0.5. The kinds are open, short, shunt, "
+        "hot, ageing, wiring, and diode-open, -short, -reversed or -resistive.",
+    ),
+]
+
+
 @app.command()
 def curve(
-    module: Annotated[str, Option(metavar="M", help=MODULE_HELP)] = DEFAULT_MODULE,
-    irradiance: Annotated[float, Option(metavar="G", help="In W/m².")] = 1000,
-    temperature: Annotated[float, Option(metavar="T", help="Of the cells, in °C.")] = 25,
-    shade: Annotated[
-        str | None,
-        Option(metavar="FILE", help="A grid of the light on each cell, 0 to 1, or a scene's name."),
+    module: ModuleName = DEFAULT_MODULE,
+    irradiance: Irradiance = 1000,
+    temperature: Temperature = 25,
+    series: Series = 1,
+    parallel: Parallel = 1,
+    blocking_diodes: Blocking = False,
+    shade: ShadeFiles = None,
+    shade_cell: ShadeCells = None,
+    shade_row: ShadeRows = None,
+    shade_column: ShadeColumns = None,
+    defect: Defects = None,
+    points: Annotated[
+        int | None,
+        Option(metavar="N", help="From short to open circuit.  [default: 256; more for a string]"),
     ] = None,
-    points: Annotated[int, Option(metavar="N", help="From short to open circuit.")] = 256,
     out: Annotated[Path | None, Option(metavar="FILE", help="Write the points as CSV.")] = None,
+    table: Annotated[
+        Path | None, Option(metavar="FILE", help="Write them for a bench simulator.")
+    ] = None,
+    spice: Annotated[
+        Path | None, Option(metavar="FILE", help="Write them as an ngspice source.")
+    ] = None,
     plot: Plot = None,
     json: Json = False,
     port: Port = "sim",
     baud: Baud = None,
 ) -> None:
-    """Emulate a module's I-V curve, and diagnose it."""
-    from .commands import curve, session
+    """Emulate the I-V curve of a module or an array, and diagnose it."""
+    from .commands import curve, session, source
+    from .shading import Shading
 
-    board = session.Session(port, baud, json)
-    curve.run(board, module, irradiance, temperature, shade, points, out, plot)
+    array = source.ArrayOptions(module, series, parallel, blocking_diodes, defect or ())
+    shading = Shading(shade or (), shade_cell or (), shade_row or (), shade_column or ())
+    scene = source.SceneOptions(array, irradiance, temperature, shading)
+    curve.run(
+        session.Session(port, baud, json), scene, points, curve.Outputs(out, table, spice, plot)
+    )
+
+
+@app.command()
+def reconfigure(
+    series: Series,
+    parallel: Parallel,
+    module: ModuleName = DEFAULT_MODULE,
+    irradiance: Irradiance = 1000,
+    temperature: Temperature = 25,
+    blocking_diodes: Blocking = False,
+    shade: ShadeFiles = None,
+    shade_cell: ShadeCells = None,
+    shade_row: ShadeRows = None,
+    shade_column: ShadeColumns = None,
+    defect: Defects = None,
+    plot: Plot = None,
+    json: Json = False,
+    port: Port = "sim",
+    baud: Baud = None,
+) -> None:
+    """Propose which modules to string together, and emulate the gain."""
+    from .commands import reconfigure, session, source
+    from .shading import Shading
+
+    array = source.ArrayOptions(module, series, parallel, blocking_diodes, defect or ())
+    shading = Shading(shade or (), shade_cell or (), shade_row or (), shade_column or ())
+    scene = source.SceneOptions(array, irradiance, temperature, shading)
+    reconfigure.run(session.Session(port, baud, json), scene, plot)
+
+
+@app.command()
+def modules(
+    text: Annotated[list[str] | None, Argument(metavar="TEXT", help="Parts of a name.")] = None,
+    out: Annotated[
+        Path | None, Option(metavar="FILE", help="Write the one match as a module file.")
+    ] = None,
+    json: Json = False,
+) -> None:
+    """Search the CEC library of modules."""
+    from .commands import modules
+
+    modules.run(" ".join(text or ()), out, json)
+
+
+@app.command()
+def shade(
+    photo: Annotated[Path, Argument(help="A photograph of one module.")],
+    out: Annotated[Path, Option(metavar="FILE", help="The shade file to write.")],
+    module: ModuleName = DEFAULT_MODULE,
+    corners: Annotated[
+        str | None,
+        Option(
+            metavar="'X,Y X,Y X,Y X,Y'",
+            help="The cells' outer corners in pixels: from row 1, column 1, along row 1, and on "
+            "round.  [default: guessed]",
+        ),
+    ] = None,
+    diffuse: Annotated[
+        float, Option(metavar="SHARE", help="The light that is left in the shadow.")
+    ] = 0,
+    plot: Annotated[
+        Path | None, Option(metavar="FILE", help="The overlay.  [default: beside --out]")
+    ] = None,
+    json: Json = False,
+) -> None:
+    """Make a shade file from a photograph."""
+    from .commands import shade
+
+    shade.run(photo, out, module, corners, diffuse, plot, json)
 
 
 @app.command()
@@ -96,6 +214,8 @@ def diagnose(
     temperature: Annotated[
         float | None, Option(metavar="T", help="Of the cells, in °C, in place of the file's own.")
     ] = None,
+    series: Series = 1,
+    parallel: Parallel = 1,
     plot: Plot = None,
     json: Json = False,
     port: Port = "sim",
@@ -104,10 +224,13 @@ def diagnose(
     """Find shade, hot spots and failed diodes in measured curves."""
     if reference and module:
         raise typer.BadParameter("give --reference or --module, not both")
-    from .commands import diagnose, session
+    if (series, parallel) != (1, 1) and not module:
+        raise typer.BadParameter("--series and --parallel need --module")
+    from .commands import diagnose, session, source
 
+    array = source.ArrayOptions(module, series, parallel) if module else None
     board = session.Session(port, baud, json)
-    if not diagnose.run(board, files, reference, module, irradiance, temperature, plot):
+    if not diagnose.run(board, files, reference, array, irradiance, temperature, plot):
         raise typer.Exit(1)
 
 

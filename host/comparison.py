@@ -7,7 +7,9 @@ from ..models.cell import STC_IRRADIANCE, STC_TEMPERATURE, require_conditions
 from ..models.curve import Curve
 from ..models.detector import Samples, Trust, healthy_shape
 from ..models.errors import InputError
-from ..models.module import Module, Scene, require_module
+from ..models.module import Module
+from ..models.pv_array import PVArray
+from ..models.scene import Scene
 from ..models.sweep import CleanSweep, Sweep, UnreliableSweepError, clean
 from ..models.thresholds import Thresholds
 from .results import EmulatedCurve
@@ -36,15 +38,14 @@ class Comparison:
 def compare(
     curve: Curve | Sweep,
     reference: Curve | Sweep | None,
-    module: Module | None,
+    module: Module | PVArray | None,
     irradiance: float | None,
     temperature: float | None,
 ) -> Comparison:
     """Raises `UnreliableSweepError` if `curve` cannot be resampled. See `Board.diagnose`."""
     if not isinstance(curve, Curve | Sweep) or not isinstance(reference, Curve | Sweep | None):
         raise InputError("a curve is a pvhil.Sweep(v=..., i=...), or the result of `emulate`")
-    if module is not None:
-        require_module(module)
+    array = None if module is None else PVArray.of(module)
     if reference is not None and module is not None:
         raise InputError("give a reference curve or a module, not both")
     require_conditions(irradiance or 0, temperature or 0)
@@ -55,7 +56,7 @@ def compare(
             measured=scene,
             reference=scene.unshaded(),
             trust=Trust.CURRENT,
-            thresholds=Thresholds.suited_to(scene.module, i_sc=curve.i_sc, v_oc=curve.v_oc),
+            thresholds=Thresholds.suited_to(scene.array, i_sc=curve.i_sc, v_oc=curve.v_oc),
             v_mp=curve.v_mp,
             i_mp=curve.i_mp,
         )
@@ -72,10 +73,10 @@ def compare(
     light = _usable(own_light if irradiance is None else irradiance)
     source = healthy_shape()
     trust, notes = Trust.SHAPE, []
-    if module is not None:
+    if array is not None:
         heat = next(t for t in (temperature, own_temperature, STC_TEMPERATURE) if t is not None)
-        implied = STC_IRRADIANCE * sweep.i_sc / module.cell.photocurrent
-        source = _healthy_curve(module, light or min(implied, 1.5 * STC_IRRADIANCE), heat)
+        implied = STC_IRRADIANCE * sweep.i_sc / array.photocurrent
+        source = _healthy_curve(array, light or min(implied, 1.5 * STC_IRRADIANCE), heat)
         trust = Trust.CURRENT if light else Trust.VOLTAGE
         notes = _doubts(sweep, source.v_oc)
         if implied > 2 * (light or STC_IRRADIANCE):
@@ -98,7 +99,7 @@ def compare(
         reference=source,
         trust=trust,
         thresholds=Thresholds.suited_to(
-            module, i_sc=sweep.i_sc, v_oc=sweep.samples.v_oc, noise=sweep.noise, points=sweep.points
+            array, i_sc=sweep.i_sc, v_oc=sweep.samples.v_oc, noise=sweep.noise, points=sweep.points
         ),
         v_mp=sweep.v_mp,
         i_mp=sweep.i_mp,
@@ -116,8 +117,8 @@ def clean_reference(reference: Curve | Sweep) -> CleanSweep:
 
 
 @lru_cache(maxsize=1)
-def _healthy_curve(module: Module, irradiance: float, temperature: float) -> Samples:
-    return Samples.of(Scene.of(module, irradiance, temperature))
+def _healthy_curve(array: PVArray, irradiance: float, temperature: float) -> Samples:
+    return Samples.of(Scene.of(array, irradiance, temperature))
 
 
 def _weather(curve: Curve | Sweep) -> tuple[float | None, float | None]:

@@ -20,9 +20,9 @@ from ..gateware.tracer import Tracer
 from ..models.curve import Curve
 from ..models.detector import SAMPLES, Evidence, Findings, Flag, Samples
 from ..models.errors import BoardError
-from ..models.module import Scene
 from ..models.monitors.converter import Converter
 from ..models.plant.setup import Setup
+from ..models.scene import Scene
 from ..models.signature import H_BRIDGE, NO_FAULT, UNKNOWN_FAULT, FaultVerdict
 from .batch import Batch
 from .board import Board, Detection
@@ -245,4 +245,4 @@ def _send(batch: Batch, source: Source, window: str) -> Callable[[], Samples]:
 def _identity(source: Source) -> object:
     if isinstance(source, Samples):
         return source.current.tobytes(), source.v_oc
-    return source.module, source.irradiance, source.temperature, source.shade.tobytes()
+    return source.array, source.irradiance, source.temperature, source.shade.tobytes()

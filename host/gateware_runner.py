@@ -21,7 +21,7 @@ from ..models.errors import BoardError
 from ..models.monitors.converter import Signals
 from ..models.plant.loop import Outcome, capture_rows, pv_thresholds
 from ..models.plant.setup import Setup
-from ..models.plant.supervisor import STAGE_TABLES, TABLE_3_5, Record
+from ..models.plant.supervisor import STAGE_TABLES, TABLE_3_5, fresh_records
 from ..models.plant.terms import CAPTURE_WORDS, CLOCK, GATES, STEP
 from ..models.signature import NO_FAULT, UNKNOWN_FAULT
 from .batch import Batch, Transact
@@ -47,7 +47,7 @@ class GatewareRunner:
         self._entries = playlist.entries(request.pauses)
         self._entry = next(self._entries, None)
         self._frames = self._queued = self._written = self._taken = 0
-        self._records = {stage: Record() for stage in STAGE_TABLES}
+        self._records = fresh_records()
 
         batch = Batch({})
         batch.write(Plant, Write("active", 0))
@@ -112,7 +112,7 @@ class GatewareRunner:
             batch.read_words(Plant, "stream", filler)
         frames = batch.read_words(Plant, "frames", TIME_WORDS)
         written, queued = batch.read(Plant, "written"), batch.read(Plant, "queued")
-        verdicts = {stage: _read_record(batch, stage) for stage in STAGE_TABLES}
+        verdicts = {stage: _read_record(batch, stage) for stage in self._records}
         batch.run(self._transact)
 
         self._frames, self._queued, self._taken = _total(frames()), int(queued()), self._written
@@ -137,7 +137,7 @@ class GatewareRunner:
             record.detected_at = int(self._unwrapped(detected))
         if verdict["isolated"] and record.isolated_at is None:
             record.isolated_at = int(self._unwrapped(isolated))
-            record.fault = STAGE_TABLES[stage].faults[verdict["row"]]
+            record.fault = STAGE_TABLES[record.stage].faults[verdict["row"]]
 
     def _unwrapped(self, steps: Any) -> Any:
         """The count nearest to now that ends in these 32 bits."""
@@ -172,7 +172,7 @@ class GatewareRunner:
         frames, *energies = (batch.read_words(Plant, name, TIME_WORDS) for name in totals)
         names = ("dropped", "late", "saturated", "stopped", "spared")
         reads, verdict = [batch.read(Plant, name) for name in names], batch.read(Plant, "stage")
-        verdicts = {stage: _read_record(batch, stage) for stage in STAGE_TABLES}
+        verdicts = {stage: _read_record(batch, stage) for stage in self._records}
         batch.run(self._transact)
         for name, record in verdicts.items():
             self._note(name, *(read() for read in record))

@@ -7,9 +7,9 @@ import numpy as np
 
 from ..models.curve import Curve
 from ..models.detector import Samples, detect
-from ..models.module import Scene
 from ..models.monitors.converter import CAPTURE_DEPTH, Converter, Latch, Signals
 from ..models.plant.setup import Setup
+from ..models.scene import Scene
 from ..models.signature import H_BRIDGE, FaultVerdict
 from .board import Board, Detection
 from .comparison import Comparison, Source

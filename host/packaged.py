@@ -10,9 +10,18 @@ EXAMPLES = Path(__file__).with_name("examples")
 DEFAULT_MODULE = "tenesol-te2200-250"
 
 
-def module_file(source: str | os.PathLike[str]) -> Path:
-    """The file at `source`, or else the packaged module of that name."""
-    return _find(source, "module", sorted(EXAMPLES.glob("*.toml")))
+def module_file(source: str | os.PathLike[str]) -> Path | None:
+    """The file at `source`, or else the packaged module of that name.
+
+    None is left to the library.
+    """
+    path = Path(source)
+    is_a_file = not isinstance(source, str) or path.suffix.lower() == ".toml"
+    return path if is_a_file or is_there(path) else packaged_modules().get(str(source).lower())
+
+
+def packaged_modules() -> dict[str, Path]:
+    return {file.stem: file for file in sorted(EXAMPLES.glob("*.toml"))}
 
 
 def shade_file(source: str | os.PathLike[str]) -> Path:
@@ -30,9 +39,14 @@ def controller_file(source: str | os.PathLike[str]) -> Path:
     return _find(source, "controller", sorted(EXAMPLES.glob("scenarios/*.py")))
 
 
+def is_there(path: str | Path) -> bool:
+    """Whether a file or a pipe has this name. Unlike `Path.exists`, it never raises."""
+    return os.path.exists(path) and not os.path.isdir(path)  # noqa: PTH110, PTH112
+
+
 def _find(source: str | os.PathLike[str], kind: str, packaged: list[Path]) -> Path:
     path, names = Path(source), {file.stem: file for file in packaged}
-    if path.suffix or len(path.parts) > 1 or os.path.isfile(path):  # noqa: PTH113 (never raises)
+    if path.suffix or len(path.parts) > 1 or is_there(path):
         return path
     if found := names.get(path.name.lower()):
         return found

@@ -6,7 +6,7 @@ import textwrap
 import warnings
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import matplotlib
 import numpy as np
@@ -19,6 +19,9 @@ from ..models.monitors.converter import Converter
 from .output import write_whole
 from .results import Diagnosis, EmulatedCurve, TraceVerdict
 from .wording import converter_fault, headline, is_alarming, printable, sentences
+
+if TYPE_CHECKING:
+    from ..models.shadow import Shadow
 
 FORMATS = ("png", "svg", "pdf", "jpg", "jpeg")
 MOST_PANELS = 48
@@ -53,7 +56,12 @@ def plot_emulated(
         (current, power), (derivative, heat) = figure.subplots(2, 2)
         _draw_curves(current, power, curve.v, curve.i, diagnosis)
         _draw_derivative(derivative, diagnosis)
-        _draw_heat(heat, curve.cell_heat, shade)
+        if shade.ndim == 2:
+            _draw_heat(heat, curve.cell_heat, shade)
+        else:
+            worst = int(np.argmax(curve.cell_heat.max(axis=(1, 2)) + 1 - shade.min(axis=(1, 2))))
+            _draw_heat(heat, curve.cell_heat[worst], shade[worst])
+            heat.set_title(f"Module {worst + 1}: heat at short circuit (model), with δ")
         save(figure, path, title, diagnosis)
 
 
@@ -109,6 +117,57 @@ def plot_capture(path: Path, title: str, converter: Converter, verdict: TraceVer
         for axes in (*analogue, digital) if verdict.time is not None else ():
             axes.axvline(((verdict.time or 0) - origin) * 1e6, color="black", linestyle=":")
         figure.supxlabel(converter_fault(verdict), color=ALARM if verdict.detected else "black")
+        save(figure, path, title)
+
+
+def plot_gain(path: Path, title: str, before: EmulatedCurve, after: EmulatedCurve) -> None:
+    """An array as it is wired, and rearranged."""
+    with matplotlib.rc_context(STYLE):
+        figure = Figure(figsize=(11, 4.5), layout="constrained")
+        current, power = figure.subplots(1, 2)
+        for curve, name, colour in ((before, "as wired", REFERENCE), (after, "rearranged", CURVE)):
+            current.plot(curve.v, curve.i, color=colour)
+            power.plot(
+                curve.v, curve.v * curve.i, color=colour, label=f"{name}: {curve.p_mp:.1f} W"
+            )
+            power.plot(curve.v_mp, curve.p_mp, "o", color=colour)
+        current.set(title="I-V", xlabel="Voltage (V)", ylabel="Current (A)")
+        power.set(title="P-V", xlabel="Voltage (V)", ylabel="Power (W)")
+        power.legend(loc="upper left")
+        save(figure, path, title)
+
+
+def plot_shadow(
+    path: Path, title: str, picture: Floats, corners: Floats, shadow: "Shadow", light: Floats
+) -> None:
+    """The photograph with its corners, and the straightened module with the shadow and each δ."""
+    rows, columns = light.shape
+    extent = (0.5, columns + 0.5, rows + 0.5, 0.5)
+    with matplotlib.rc_context(STYLE):
+        figure = Figure(figsize=(14, 5.5), layout="constrained")
+        photo, face = figure.subplots(1, 2, width_ratios=[1, 1.3])
+        photo.imshow(picture, extent=(0, picture.shape[1], picture.shape[0], 0))
+        photo.fill(*corners.T, fill=False, color="yellow")
+        photo.plot(*corners[0], "o", color="yellow")
+        photo.set_title("The dot is row 1, column 1")
+        photo.set_axis_off()
+        face.imshow(shadow.straightened.clip(0, 1), extent=extent, aspect="auto")
+        if shadow.mask.any():
+            face.contour(shadow.mask, [0.5], colors="red", extent=extent, origin="image")
+        for row, column in np.argwhere(light < 1):
+            label = f"{light[row, column]:.2f}"
+            face.text(
+                column + 1,
+                row + 1,
+                label,
+                ha="center",
+                va="center",
+                color="yellow",
+                fontsize=min(10, 140 / columns),
+            )
+        face.set(title="The shadow, and δ", xlabel="Column", ylabel="Row")
+        face.set(xticks=range(1, columns + 1), yticks=range(1, rows + 1))
+        face.grid(False)
         save(figure, path, title)
 
 
@@ -178,7 +237,7 @@ def _draw_heat(axes: Axes, heat: Floats, shade: Floats) -> None:
     axes.figure.colorbar(image, ax=axes, label="W", shrink=0.8)
     axes.set(title="Heat at short circuit (model), with δ", xlabel="Column", ylabel="Row")
     axes.grid(False)
-    if max(rows, columns) > 16:
+    if max(rows, columns) > 26:
         return
     axes.set(xticks=range(1, columns + 1), yticks=range(1, rows + 1))
     axes.hlines(np.arange(rows + 1) + 0.5, *extent[:2], color="white")
@@ -186,7 +245,15 @@ def _draw_heat(axes: Axes, heat: Floats, shade: Floats) -> None:
     for row, column in np.argwhere(shade < 1):
         ink = "white" if heat[row, column] > 0.6 * hottest else "black"
         label = f"{shade[row, column]:.2f}"
-        axes.text(column + 1, row + 1, label, ha="center", va="center", color=ink, fontsize=8)
+        axes.text(
+            column + 1,
+            row + 1,
+            label,
+            ha="center",
+            va="center",
+            color=ink,
+            fontsize=min(8, 100 / columns),
+        )
 
 
 def _draw_panel(axes: Axes, name: str, diagnosis: Diagnosis) -> None:

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..models.arrays import Floats
 from ..models.curve import Curve
-from ..models.module import Scene
+from ..models.scene import Scene
 from ..models.signature import FaultVerdict
 
 
@@ -19,8 +19,8 @@ def _empty() -> Floats:
 class EmulatedCurve(Curve):
     """A curve from `Board.emulate`: `v`, `i`, `i_sc`, `v_oc`, `i_mp`, `v_mp`, `p_mp`, `cycles`.
 
-    `cell_heat` is the watts that each cell dissipates with the module shorted. It comes from the
-    NumPy model on every kind of board.
+    `cell_heat` is the watts that each cell dissipates with the terminals shorted: a grid, or for an
+    array a grid for each module. It comes from the NumPy model on every kind of board.
     """
 
     cell_heat: Floats

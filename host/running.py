@@ -200,13 +200,15 @@ def _levels(setup: Setup, answer: object, time: float) -> dict[str, int]:
 
 
 def _faults(setup: Setup, outcome: Outcome) -> tuple[StageFault, ...]:
-    faults = []
-    for stage, record in outcome.records.items():
+    faults, spares = [], outcome.spared
+    for record in outcome.records.values():
+        stage = record.stage
         if record.detected_at is None:
             continue
         is_a_switch = stage == "inverter" or record.fault == "transistor"
         stopped = is_a_switch and outcome.stopped and setup.response is not Response.CONTINUE
-        spared = outcome.spared & STAGE_SWITCHES[stage]
+        spared = spares & STAGE_SWITCHES[stage] * is_a_switch
+        spares &= ~spared
         faults.append(
             StageFault(
                 stage=stage,

@@ -4,25 +4,29 @@ import difflib
 import os
 import warnings
 from collections.abc import Mapping
+from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ..models.cell import STC_IRRADIANCE, STC_TEMPERATURE, require_conditions
+from ..models.defects import Defect
 from ..models.errors import InputError, InputWarning, require_range
-from ..models.module import Module, shade_grid
+from ..models.module import Module
 from ..models.plant import scenario
 from ..models.plant.circuit import CHANGEABLE, Circuit
 from ..models.plant.scenario import CONTROLS, INVERTER_CONTROLS, LONGEST_RUN, RESPONSES
 from ..models.plant.setup import MOST_OUTPUTS, Setup
 from ..models.plant.stages import BoostInverter, BoostStage, BridgeStage
-from ..models.plant.timeline import Event, parse_fault
-from .packaged import DEFAULT_MODULE, module_file, scenario_file, shade_file
+from ..models.plant.timeline import Event, parse_fault, with_defects
+from ..models.pv_array import PVArray
+from .packaged import DEFAULT_MODULE, is_there, module_file, scenario_file, shade_file
 from .pv_module import PVModule
 from .readers.settings import arguments_for, checked, read_toml
 from .readers.shade import read_shade
 from .readers.text import naming
+from .shading import module_numbers
 
 CLEAR = "clear"
 MOST_EVENTS = 100_000
@@ -30,9 +34,14 @@ _STAGES = {"boost": BoostStage, "bridge": BridgeStage, "boost_inverter": BoostIn
 _TABLES = (*_STAGES, "control", "inverter_control", "protection", "sensors", "outputs")
 _WEATHER = {"irradiance": float, "temperature": float, "shade": object, "shade_offset": list}
 _TIMES = dict.fromkeys(("duration", "sample_interval", "capture_at"), float)
-_KEYS = {"name": str, "module": object, "event": list} | _TIMES | _WEATHER
+_ARRAY = {"series": int, "parallel": int, "blocking_diodes": bool, "blocking_voltage": float}
+_KEYS = (
+    {"name": str, "module": object, "event": list, "defect": object} | _ARRAY | _TIMES | _WEATHER
+)
 _EVENT_KEYS = (
-    {"at": float, "over": float, "fault": str} | _WEATHER | dict.fromkeys(CHANGEABLE, float)
+    {"at": float, "over": float, "fault": str, "defect": object}
+    | _WEATHER
+    | dict.fromkeys(CHANGEABLE, float)
 )
 
 
@@ -57,15 +66,17 @@ class Scenario(scenario.Scenario):
         """Take a file's keys. `module` may also be a `PVModule`, and `shade` a grid."""
         values = checked(table, _KEYS | dict.fromkeys(_TABLES, dict), required=["duration"])
         files = _Files(Path(folder))
-        module = files.module(values.get("module", DEFAULT_MODULE))
+        array = PVArray.of(files.module(values.get("module", DEFAULT_MODULE)))
+        array = replace(array, **{key: values[key] for key in _ARRAY if key in values})
+        array = with_defects(array, _defects(values.get("defect", [])))
         usual = {"irradiance": STC_IRRADIANCE, "temperature": STC_TEMPERATURE, "shade": CLEAR}
         circuit = _circuit(values)
         if len(events := values.get("event", [])) > MOST_EVENTS:
             raise InputError(f"has {len(events):,} events, but the limit is {MOST_EVENTS:,}")
         made = cls(
             name=values.get("name", "scenario"),
-            module=module,
-            weather=files.weather(usual | {"shade_offset": [0, 0]} | values, module),
+            array=array,
+            weather=files.weather(usual | {"shade_offset": [0, 0]} | values, array),
             circuit=circuit,
             control=_control(values, circuit),
             inverter_control=_inverter_control(values, circuit),
@@ -73,7 +84,7 @@ class Scenario(scenario.Scenario):
             sensors=_built(scenario.Sensors, values.get("sensors", {}), "sensors"),
             outputs=_outputs(values.get("outputs", {}), circuit),
             events=tuple(
-                _event(n, event, files, module, circuit) for n, event in enumerate(events, 1)
+                _event(n, event, files, array, circuit) for n, event in enumerate(events, 1)
             ),
             **{key: values[key] for key in _TIMES if key in values},
         )
@@ -92,18 +103,18 @@ class _Files:
         self._folder = folder
         self.read: dict[Path, Any] = {}
 
-    def module(self, source: object) -> Module:
-        if isinstance(source, Module):
+    def module(self, source: object) -> Module | PVArray:
+        if isinstance(source, Module | PVArray):
             return source
-        path = module_file(self._place("module", source))
-        self.read[path] = module = PVModule.load(path)
-        return module
+        place = self._place("module", source)
+        self.read |= dict.fromkeys(filter(None, [module_file(place)]))
+        return PVModule.load(place)
 
-    def weather(self, values: Mapping[str, Any], module: Module) -> dict[str, Any]:
+    def weather(self, values: Mapping[str, Any], array: PVArray) -> dict[str, Any]:
         weather = {key: values[key] for key in _WEATHER if key in values}
         require_conditions(weather.get("irradiance", 0), weather.get("temperature", 0))
         if "shade" in weather:
-            weather["shade"] = self._shade(weather["shade"], module)
+            weather["shade"] = self._shade(weather["shade"], array)
         if (offset := weather.get("shade_offset")) is not None:
             if len(offset) != 2 or not all(type(cells) in (int, float) for cells in offset):
                 raise InputError(f"shade_offset is {offset!r}, but must be [rows, columns]")
@@ -112,11 +123,22 @@ class _Files:
             weather["shade_offset"] = np.array(offset, dtype=float)
         return weather
 
-    def _shade(self, source: Any, module: Module) -> Any:
+    def _shade(self, source: Any, array: PVArray) -> Any:
+        """One shade for every module, or a table of them by the module's number."""
+        if not isinstance(source, Mapping):
+            return array.shade_grids(self._grid(source, array.module))
+        grids: dict[int, Any] = {}
+        for numbers, each in source.items():
+            grids |= dict.fromkeys(
+                module_numbers(str(numbers), array), self._grid(each, array.module)
+            )
+        return array.shade_grids(grids)
+
+    def _grid(self, source: Any, module: Module) -> Any:
         if not isinstance(source, str | os.PathLike):
-            return shade_grid(module, source)
+            return source
         if source == CLEAR:
-            return shade_grid(module, None)
+            return None
         path = shade_file(self._place("shade", source))
         if path not in self.read:
             self.read[path] = read_shade(path, module)
@@ -127,7 +149,7 @@ class _Files:
             raise InputError(f"{key} is {source!r}, but must be text in quotes")
         name = os.fspath(source).replace("\\", "/")  # as typed on Windows
         path = self._folder / name
-        return path if Path(name).suffix or "/" in name or os.path.isfile(path) else name  # noqa: PTH113
+        return path if is_there(path) or name.lower().endswith((".toml", ".csv", ".txt")) else name
 
 
 def _built(kind: Any, table: Mapping[str, Any], where: str) -> Any:
@@ -184,6 +206,18 @@ def _inverter_control(values: Mapping[str, Any], circuit: Circuit) -> Any:
     return _chosen(scenario.InverterControl, INVERTER_CONTROLS, values, "inverter_control", usual)
 
 
+def _defects(given: Any) -> tuple[Defect, ...]:
+    """One or a list, each as a table or as text."""
+    places = dict.fromkeys(("module", "row", "column", "diode"), int)
+    kinds = {field.name: float for field in fields(Defect)} | places | {"kind": str}
+    defects = []
+    for each in given if isinstance(given, list | tuple) else [given]:
+        if isinstance(each, Mapping):
+            each = Defect(**checked(each, kinds, ["kind"], "[defect]"))
+        defects.append(each if isinstance(each, Defect) else Defect.parse(str(each)))
+    return tuple(defects)
+
+
 def _outputs(table: Mapping[str, Any], circuit: Circuit) -> dict[str, float]:
     outputs = checked(table, dict.fromkeys(circuit.signals, float), (), "outputs")
     if len(outputs) > MOST_OUTPUTS:
@@ -193,7 +227,7 @@ def _outputs(table: Mapping[str, Any], circuit: Circuit) -> dict[str, float]:
     return outputs
 
 
-def _event(number: int, table: object, files: _Files, module: Module, circuit: Circuit) -> Event:
+def _event(number: int, table: object, files: _Files, array: PVArray, circuit: Circuit) -> Event:
     with naming(f"event {number}"):
         if not isinstance(table, dict):
             raise InputError("must be an [[event]] table")
@@ -203,12 +237,13 @@ def _event(number: int, table: object, files: _Files, module: Module, circuit: C
         components = {key: values[key] for key in CHANGEABLE if key in values}
         for name, value in components.items():
             circuit.changed(name, value)
-        weather = files.weather(values, module)
+        weather, defects = files.weather(values, array), _defects(values.get("defect", []))
+        with_defects(array, defects)
         if "fault" in values:
             parse_fault(values["fault"], circuit.switches)
-        elif not (weather or components):
+        elif not (weather or components or defects):
             raise InputError("changes nothing")
         if values.get("over") and not weather:
             raise InputError("`over` ramps only irradiance, temperature, shade and shade_offset")
         timing = {key: values[key] for key in ("at", "over", "fault") if key in values}
-        return Event(weather=weather, components=components, **timing)
+        return Event(weather=weather, components=components, defects=defects, **timing)

@@ -1,6 +1,6 @@
 """The thesis's shade scenes on its own module, for the demo and the board's buttons."""
 
-from ..models.module import Scene
+from ..models.scene import Scene
 from .packaged import DEFAULT_MODULE
 from .pv_module import PVModule
 from .readers.shade import read_shade

@@ -7,12 +7,14 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
+import numpy as np
 from rich.console import Console
 from rich.progress import Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
 from rich.table import Table
 from rich.text import Text
 
 from ..models.arrays import Floats
+from ..models.scene import Scene
 from .results import Diagnosis, EmulatedCurve
 from .wording import is_alarming, printable, sentences
 
@@ -20,6 +22,7 @@ from .wording import is_alarming, printable, sentences
 out = Console(markup=False, highlight=False, emoji=False, soft_wrap=True)
 err = Console(markup=False, highlight=False, emoji=False, soft_wrap=True, stderr=True)
 
+MOST_GRIDS = 3
 SOURCES = {"sim": "the virtual board", "model": "the NumPy model"}
 
 
@@ -72,24 +75,34 @@ def show_verdict(diagnosis: Diagnosis) -> None:
         out.print(sentence, style=f"bold {verdict_style(diagnosis)}")
 
 
-def show_curve(curve: EmulatedCurve, shade: Floats, clear_power: float) -> None:
-    """The shade grid, the curve's figures and its hottest cell."""
-    out.print(_shade_grid(shade))
-    lost = f", {1 - curve.p_mp / clear_power:.0%} less than unshaded" if clear_power else ""
+def show_curve(curve: EmulatedCurve, scene: Scene, clear_power: float) -> None:
+    """The shade grids, the defects, the curve's figures and its hottest cell."""
+    grids, is_array = scene.grids, scene.array.modules > 1
+    shaded = [n for n, grid in enumerate(grids) if grid.min() < 1 or not is_array]
+    for number in shaded[:MOST_GRIDS]:
+        if is_array:
+            out.print(f"Module {number + 1}")
+        out.print(shade_grid(grids[number]))
+    if len(shaded) > MOST_GRIDS:
+        out.print(f"and {len(shaded) - MOST_GRIDS} more that are shaded")
+    for defect in scene.array.defects:
+        out.print(f"Defect: {defect}")
     out.print(f"Isc {curve.i_sc:.3f} A   Voc {curve.v_oc:.2f} V")
-    out.print(
-        f"Maximum {curve.p_mp:.1f} W at {curve.v_mp:.2f} V and {curve.i_mp:.3f} A"
-        + (lost if shade.min() < 1 else "")
-    )
+    maximum = f"Maximum {curve.p_mp:.1f} W at {curve.v_mp:.2f} V and {curve.i_mp:.3f} A"
+    if clear_power and (grids.min() < 1 or scene.array.defects):
+        ideal = "unshaded and sound" if scene.array.defects else "unshaded"
+        maximum += f", {1 - curve.p_mp / clear_power:.{int(is_array)}%} less than {ideal}"
+    out.print(maximum)
     if curve.cell_heat.max() >= 0.5:
-        row, column = divmod(int(curve.cell_heat.argmax()), shade.shape[1])
+        number, row, column = np.add(np.unravel_index(curve.cell_heat.argmax(), grids.shape), 1)
+        place, whole = (f"module {number}, ", "array") if is_array else ("", "module")
         out.print(
-            f"Hottest cell: row {row + 1}, column {column + 1} takes "
-            f"{curve.cell_heat.max():.1f} W with the module shorted (from the model)"
+            f"Hottest cell: {place}row {row}, column {column} takes "
+            f"{curve.cell_heat.max():.1f} W with the {whole} shorted (from the model)"
         )
 
 
-def _shade_grid(shade: Floats) -> Table:
+def shade_grid(shade: Floats) -> Table:
     grid = Table.grid(padding=(0, 0))
     for row in shade:
         cells = Text("  ", no_wrap=True)

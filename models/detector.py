@@ -14,7 +14,7 @@ from functools import cache
 import numpy as np
 
 from .arrays import Floats
-from .module import Scene
+from .scene import Scene
 from .thresholds import Thresholds
 
 SAMPLES = 256
@@ -72,8 +72,7 @@ class Samples:
     @classmethod
     def of(cls, scene: Scene) -> "Samples":
         """The model's curve for `scene`."""
-        v_oc = max(float(scene.voltage(0)), 0)
-        return cls(scene.current(np.linspace(0, v_oc, SAMPLES)), v_oc)
+        return cls(scene.current(np.linspace(0, scene.v_oc, SAMPLES)), scene.v_oc)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -1,18 +1,19 @@
-"""A module: cells in series, a bypass diode across each group of rows (thesis eq. 2.12-2.14)."""
+"""A module's layout: cells in series, and a bypass diode across each substring (thesis eq.
 
-import math
-from collections.abc import Callable
+2.12).
+"""
+
+import warnings
 from dataclasses import dataclass
 from functools import cached_property
 from numbers import Integral
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from .arrays import Floats
-from .cell import STC_IRRADIANCE, STC_TEMPERATURE, Cell, Junction, require_conditions
-from .curve import Curve
-from .errors import InputError, require_range
+from .cell import Cell
+from .errors import InputError, InputWarning, require_range
 
 DEFAULT_POINTS = 256
 MOST_POINTS = 4096
@@ -29,7 +30,12 @@ def require_count(name: str, value: int, low: int, high: int) -> None:
 
 @dataclass(frozen=True, kw_only=True)
 class Module:
-    """`rows` × `columns` equal cells. Each bypass diode is a fixed drop of `forward_voltage`."""
+    """`rows` × `columns` equal cells, wired along the first row and back along the next.
+
+    With `half_cut`, the left and the right half are each wired so, and are in parallel under every
+    diode. `substrings` gives the cells in series under each diode, if they differ. A diode is a
+    fixed drop of `forward_voltage`, or Shockley's if it has a `bypass_saturation_current`.
+    """
 
     cell: Cell
     rows: int
@@ -37,138 +43,79 @@ class Module:
     bypass_diodes: int
     forward_voltage: float = 0.5
     name: str = ""
+    half_cut: bool = False
+    substrings: tuple[int, ...] = ()
+    bypass_saturation_current: float = 0.0
+    bypass_ideality: float = 1.0
+    bypass_resistance: float = 0.0
 
     def __post_init__(self) -> None:
         require_count("rows", self.rows, 1, MOST_CELLS)
         require_count("columns", self.columns, 1, MOST_CELLS)
         require_count("rows × columns", self.cells, 1, MOST_CELLS)
-        require_count("bypass_diodes", self.bypass_diodes, 0, self.rows)
-        require_range("forward_voltage", self.forward_voltage, 0, 10, "V")
-        if self.rows % self.groups:
+        if self.columns % self.halves:
             raise InputError(
-                f"{self.bypass_diodes} bypass diodes cannot share {self.rows} rows equally; "
-                "a diode spans whole rows, so rows and columns may be swapped"
+                f"a half-cut module needs an even number of columns, not {self.columns}"
             )
+        require_count("bypass_diodes", self.bypass_diodes, 0, self.cells_in_series)
+        require_range("forward_voltage", self.forward_voltage, 0, 10, "V")
+        if self.bypass_saturation_current:
+            require_range(
+                "the bypass saturation_current", self.bypass_saturation_current, 1e-20, 0.1, "A"
+            )
+        require_range("the bypass ideality", self.bypass_ideality, 0.3, 10)
+        require_range("the bypass resistance_series", self.bypass_resistance, 0, 100, "Ω")
+        object.__setattr__(self, "substrings", tuple(self.substrings))
+        for size in self.substrings:
+            require_count("a size in substrings", size, 1, MOST_CELLS)
+        if self.substrings and (len(self.substrings), sum(self.substrings)) != (
+            self.groups,
+            self.cells_in_series,
+        ):
+            raise InputError(
+                f"substrings is {list(self.substrings)}, but must be {self.groups} numbers that "
+                f"add up to the {self.cells_in_series} cells in series"
+            )
+        if not self.substrings and self.rows % self.groups:
+            message = (
+                f"{self.bypass_diodes} bypass diodes cannot share {self.rows} rows equally, so "
+                f"they span {', '.join(map(str, self._spans))} cells along the rows; rows and "
+                "columns may be swapped, or `substrings` can give the spans"
+            )
+            warnings.warn(message, InputWarning, stacklevel=3)
 
     @property
     def cells(self) -> int:
-        """The number of cells in series."""
+        """The number of cells, counting both halves."""
         return self.rows * self.columns
+
+    @property
+    def halves(self) -> int:
+        return 2 if self.half_cut else 1
+
+    @property
+    def cells_in_series(self) -> int:
+        return self.cells // self.halves
 
     @property
     def groups(self) -> int:
         """The number of substrings. A module without diodes is one."""
         return max(self.bypass_diodes, 1)
 
-
-@dataclass(frozen=True, eq=False)
-class Scene:
-    """A module in given light. `shade` is the grid of δ, the share of light on each cell."""
-
-    module: Module
-    irradiance: float
-    temperature: float
-    shade: Floats
-
-    @classmethod
-    def of(
-        cls,
-        module: Module,
-        irradiance: float = STC_IRRADIANCE,
-        temperature: float = STC_TEMPERATURE,
-        shade: ArrayLike | None = None,
-    ) -> "Scene":
-        """Check the conditions and the grid. No grid means no shade."""
-        require_module(module)
-        require_conditions(irradiance, temperature)
-        return cls(module, float(irradiance), float(temperature), shade_grid(module, shade))
-
-    def unshaded(self) -> "Scene":
-        """The same module and weather with every cell clear."""
-        return Scene.of(self.module, self.irradiance, self.temperature)
-
     @cached_property
-    def junction(self) -> Junction:
-        """The junction that all the cells share."""
-        return self.module.cell.junction(self.temperature)
+    def wiring(self) -> list[NDArray[np.intp]]:
+        """For each substring, a row for each half: its cells' places in the flattened grid."""
+        places = np.arange(self.cells).reshape(self.rows, self.halves, -1).swapaxes(0, 1).copy()
+        places[:, 1::2] = places[:, 1::2, ::-1]
+        places[1:] = places[1:, :, ::-1]  # the right half mirrors the left
+        return np.split(
+            places.reshape(self.halves, -1), np.cumsum(self._spans[:-1], dtype=int), axis=1
+        )
 
     @property
-    def photocurrent(self) -> float:
-        """Iph of a clear cell."""
-        return self.module.cell.photocurrent_at(self.irradiance, self.temperature)
-
-    def voltage(self, current: ArrayLike) -> Floats:
-        """V(I) at the terminals. It is explicit, and never rises."""
-        groups = self._group_voltages(np.asarray(current, dtype=float)[..., np.newaxis])
-        total: Floats = np.maximum(groups, self._bypass_voltage).sum(axis=-1)
-        return total
-
-    def current(self, voltage: ArrayLike) -> Floats:
-        """I(V) from short to open circuit; Isc below that range and 0 above it."""
-        target = np.maximum(np.asarray(voltage, dtype=float), 0)
-        return _first_crossing(self.voltage, target, self.photocurrent * self.shade.max())
-
-    def curve(self, points: int = DEFAULT_POINTS) -> Curve:
-        """`points` evenly spaced voltages from 0 to Voc, and the global maximum."""
-        require_count("points", points, 2, MOST_POINTS)
-        v = np.linspace(0, max(float(self.voltage(0)), 0), points)
-        i = self.current(v)
-        i[-1] = 0
-        v_mp, i_mp = self._maximum_power_point(i[0])
-        return Curve(v=v, i=i, i_sc=float(i[0]), v_oc=float(v[-1]), v_mp=v_mp, i_mp=i_mp)
-
-    def cell_heat(self) -> Floats:
-        """The watts that each cell dissipates with the module shorted.
-
-        The cells of a bypassed group carry only the current that holds it at the diode's drop.
-        """
-        floor = np.full(self.module.groups, self._bypass_voltage)
-        currents = _first_crossing(self._group_voltages, floor, float(self.current(0)))
-        currents = currents[:, np.newaxis]
-        voltages = self._cell_voltages(self.shade.reshape(self.module.groups, -1), currents)
-        heat: Floats = np.maximum(-voltages * currents, 0).reshape(self.shade.shape)
-        return heat
-
-    @property
-    def _bypass_voltage(self) -> float:
-        return -self.module.forward_voltage if self.module.bypass_diodes else -math.inf
-
-    @cached_property
-    def _levels(self) -> tuple[Floats, Floats]:
-        """Each group's distinct δ and how many cells have each, padded with counts of 0."""
-        found = [
-            np.unique(group, return_counts=True)
-            for group in self.shade.reshape(self.module.groups, -1)
-        ]
-        levels, counts = np.zeros((2, len(found), max(len(level) for level, _ in found)))
-        for group, (level, count) in enumerate(found):
-            levels[group, : len(level)], counts[group, : len(level)] = level, count
-        return levels, counts
-
-    def _cell_voltages(self, light: Floats, current: Floats) -> Floats:
-        junction = self.junction.voltage(light * self.photocurrent - current)
-        return junction - current * self.module.cell.resistance_series
-
-    def _group_voltages(self, current: Floats) -> Floats:
-        """Voltages as if there were no diodes. The last axis runs over the groups."""
-        levels, counts = self._levels
-        total: Floats = (counts * self._cell_voltages(levels, current[..., np.newaxis])).sum(-1)
-        return total
-
-    def _maximum_power_point(self, i_sc: float) -> tuple[float, float]:
-        """Zoom in on P(I), which is explicit. Knees lie just below the cells' photocurrents."""
-        knees = np.unique(self.shade) * self.photocurrent
-        i = np.union1d(np.linspace(0, i_sc, 1024), knees[knees < i_sc])
-        for _ in range(5):
-            best = int(np.argmax(i * self.voltage(i)))
-            i_mp = float(i[best])
-            i = np.linspace(i[max(best - 1, 0)], i[min(best + 1, len(i) - 1)], 33)
-        return max(float(self.voltage(i_mp)), 0), i_mp
-
-
-def require_module(module: object) -> None:
-    if not isinstance(module, Module):
-        raise InputError(f"{module!r} is no module; PVModule.load takes a name or a file")
+    def _spans(self) -> tuple[int, ...]:
+        even, spare = divmod(self.cells_in_series, self.groups)
+        return self.substrings or tuple(even + (n < spare) for n in range(self.groups))
 
 
 def shade_grid(module: Module, shade: ArrayLike | None) -> Floats:
@@ -196,13 +143,3 @@ def shade_grid(module: Module, shade: ArrayLike | None) -> Floats:
         raise InputError(message)
     grid.flags.writeable = False
     return grid
-
-
-def _first_crossing(falling: Callable[[Floats], Floats], target: Floats, limit: float) -> Floats:
-    """Bisect for the least argument, from 0 to `limit`, at which `falling` reaches `target`."""
-    low = np.zeros_like(target)
-    step = limit
-    for _ in range(50):
-        step /= 2
-        low = np.where(falling(low + step) > target, low + step, low)
-    return low

@@ -9,6 +9,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from .module import Module
+from .pv_array import PVArray
 
 # The defaults leave six standard deviations or more of room for this much noise on each sample.
 QUIET = 0.0025
@@ -17,6 +18,7 @@ CELL_VOLTAGE = 0.6  # V, of a lit silicon cell near open circuit
 # A corner means five shaded cells or fewer. In a substring that drives this much power through
 # them, each takes 3 W or more.
 CORNER_POWER = 20.0  # W
+LEAST_LOSS = 0.025  # of Voc, that counts as a short: 8 °C of error in the temperature makes as much
 
 
 def _threshold(default: float, unit: str, doc: str) -> Any:
@@ -86,7 +88,7 @@ class Thresholds:
     @classmethod
     def suited_to(
         cls,
-        module: Module | None,
+        module: Module | PVArray | None,
         *,
         i_sc: float,
         v_oc: float,
@@ -96,16 +98,22 @@ class Thresholds:
         """Thresholds for one curve of `points` points, each with `noise` as a share of Isc."""
         base = cls()
         if module is not None:
-            substring = CELL_VOLTAGE * module.cells / module.groups
+            array = PVArray.of(module)
+            module, strings = array.module, array.parallel
+            substring = CELL_VOLTAGE * module.cells_in_series / module.groups
+            diodes = module.bypass_diodes * array.series
             base = replace(
                 base,
-                dark=max(0.01 * module.cell.photocurrent, 1e-4),
+                dark=max(0.01 * array.photocurrent, 1e-4),
                 # No real cell is better than this, and the register must hold it.
                 resistance_shunt=min(module.cell.resistance_shunt, 1000),
-                corner_current=CORNER_POWER / substring,
-                last_step=max(base.last_step, 1 - 0.5 / module.groups),
-                open_voltage=0.5 / module.bypass_diodes if module.bypass_diodes else 0,
-                short_voltage=1 - 0.65 / module.bypass_diodes if module.bypass_diodes else 0,
+                corner_current=min(CORNER_POWER / substring * strings, 500),
+                heat=base.heat * strings * module.halves,
+                step_height=max(base.step_height / strings, base.step_height / 3),
+                last_step=max(base.last_step, 1 - 0.5 / (module.groups * array.series)),
+                # Bypassed substrings take voltage, so a string's knees may come at any.
+                open_voltage=0.5 / diodes if diodes and array.series == 1 else 0,
+                short_voltage=1 - max(0.65 / diodes, LEAST_LOSS) if diodes else 0,
             )
         elif v_oc < 5 * CELL_VOLTAGE:
             base = replace(base, dark=1e-4)  # a bare cell, which may be a very small one

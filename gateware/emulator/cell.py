@@ -7,7 +7,7 @@ from amaranth.lib.wiring import In, Out
 
 from ...models.arrays import Floats
 from ..fixed import Q
-from ..formats import CELL_CURRENT, CELL_VOLTAGE
+from ..formats import CELL_CURRENT, CELL_VOLTAGE, PROBED_CURRENT
 from ..pipeline import Pipeline
 from ..table import InterpolatedTable, write_port
 
@@ -18,7 +18,8 @@ KNOTS = ((MOST_SHIFT + 2) << OCTAVE_BITS) + 1  # for each sign of x
 SIDE_BITS = (KNOTS - 1).bit_length()
 REVERSE_KNOTS = 2**SIDE_BITS  # the index at which the knots for x < 0 begin
 TABLE_POSITION = Q(SIDE_BITS + 1, 14)
-KNOT_WRITE = write_port(TABLE_POSITION.integer, CELL_VOLTAGE)
+KIND_BITS = 3  # kind 0 is the sound cell, and the others are odd cells and diodes
+KNOT_WRITE = write_port(KIND_BITS + TABLE_POSITION.integer, CELL_VOLTAGE)
 
 
 def knot_currents() -> tuple[Floats, Floats]:
@@ -33,6 +34,7 @@ def knot_currents() -> tuple[Floats, Floats]:
 class CellLane(wiring.Component):
     """`voltage` = Vd(`photocurrent` − `current`), the explicit form of thesis eq. 2.11.
 
+    With `kind_bits`, it holds a table for each `kind`.
     Latency: 10 cycles. Throughput: one cell a cycle.
     """
 
@@ -40,16 +42,27 @@ class CellLane(wiring.Component):
 
     knot: In(KNOT_WRITE)
     photocurrent: In(CELL_CURRENT)
-    current: In(CELL_CURRENT)
+    current: In(PROBED_CURRENT)
+    kind: In(KIND_BITS)
     voltage: Out(CELL_VOLTAGE)
+
+    def __init__(self, kind_bits: int = 0) -> None:
+        self._kind_bits = kind_bits
+        super().__init__()
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        m.submodules.table = table = InterpolatedTable(CELL_VOLTAGE, TABLE_POSITION)
-        wiring.connect(m, wiring.flipped(self.knot), table.write)
+        place = Q(self._kind_bits + TABLE_POSITION.integer, TABLE_POSITION.fraction)
+        m.submodules.table = table = InterpolatedTable(CELL_VOLTAGE, place)
+        m.d.comb += [
+            table.write.enable.eq(self.knot.enable & (self.knot.index[place.integer :] == 0)),
+            table.write.index.eq(self.knot.index),
+            table.write.data.eq(self.knot.data),
+        ]
 
-        pipe = Pipeline(m)
-        pipe.stage(excess=self.photocurrent - self.current)
+        pipe = Pipeline(m, kind=self.kind)
+        # The host keeps a photocurrent and a reverse current together within the table.
+        pipe.stage(excess=(self.photocurrent - self.current).narrow(PROBED_CURRENT))
         reverse = pipe.excess.negative
         magnitude = pipe.excess.raw[:-1] ^ reverse.replicate(CELL_CURRENT.width)
 
@@ -64,7 +77,11 @@ class CellLane(wiring.Component):
         octave_start = TABLE_POSITION.fraction + OCTAVE_BITS
         normal = pipe.magnitude[OCTAVE_BITS:].any()
         octave = (pipe.shift + normal)[: SIDE_BITS - OCTAVE_BITS]
-        pipe.stage(position=TABLE_POSITION(Cat(mantissa[:octave_start], octave, pipe.reverse)))
+        pipe.stage(
+            position=place(
+                Cat(mantissa[:octave_start], octave, pipe.reverse, pipe.kind)[: place.width]
+            )
+        )
 
         m.d.comb += [table.position.eq(pipe.position), self.voltage.eq(table.value)]
         assert pipe.latency + table.LATENCY == self.LATENCY

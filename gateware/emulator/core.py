@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from amaranth.hdl import Cat, Module, Signal
+from amaranth.hdl import Cat, Module, Mux, Signal
 from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In, Out
 
@@ -10,13 +10,15 @@ from ...models.module import MOST_CELLS, MOST_POINTS
 from ..bus import WORD_BITS
 from ..divider import Divider
 from ..dozing import dozing
-from ..fixed import Fixed
+from ..fixed import Fixed, choose
 from ..formats import CELL_CURRENT, CELL_RESISTANCE, CELL_VOLTAGE, CURRENT, SUNS, VOLTAGE
 from ..instrument import Instrument, count
 from ..pipeline import Pipeline
 from ..registers import Barrier, Command, Flags, Reading, RegisterMap, Setting, WriteWindow
+from .agenda import JOB_WORDS, MOST_JOBS, Agenda
 from .cell import KNOTS, REVERSE_KNOTS
-from .loader import CELL, SceneLoader
+from .loader import CELL, MOST_ENTRIES, SceneLoader
+from .mixer import Mixer
 from .port import TERMINALS, RealTimePort
 from .rasteriser import INDEX, Rasteriser
 from .segment import KNOT_BITS, SCALE
@@ -32,7 +34,8 @@ SNAPSHOT = data.StructLayout(
         "photocurrent": CELL_CURRENT,
         "resistance_series": CELL_RESISTANCE,
         "bypass_drop": BYPASS_DROP,
-        "cell_count": range(MOST_CELLS + 1),
+        "cell_count": range(MOST_ENTRIES + 1),
+        "job_count": range(MOST_JOBS + 1),
         "intervals": KNOT_BITS,
     }
 )
@@ -44,13 +47,13 @@ CUEING = wiring.Signature(
 
 
 class Emulator(Instrument):
-    """Compute a shaded module's I-V curve, cell by cell, and answer for it in real time.
+    """Compute a shaded module's or array's I-V curve, cell by cell, and answer in real time.
 
     Load `junction` and `cells`, set the scene, and write `start`. When the curve is whole it
     replaces the last one at `terminals` and in the readings, all on one clock edge.
 
     `terminals.current` answers `terminals.voltage` after 9 cycles, on every cycle. It is Isc below
-    0 V and zero above Voc. Writes to the two windows stall while a curve is computed.
+    0 V and zero above Voc. Writes to the windows stall while a curve is computed.
     """
 
     NAME = "emulator"
@@ -61,7 +64,7 @@ class Emulator(Instrument):
         Setting("resistance_series", "One cell's Rs.", CELL_RESISTANCE, "Ω"),
         Setting("bypass_drop", "A bypass diode's drop; the most for none.", BYPASS_DROP, "V"),
         Setting(
-            "cell_count", "How many of `cells` are in series.", range(1, MOST_CELLS + 1), init=1
+            "cell_count", "How many of `cells` are in use.", range(1, MOST_ENTRIES + 1), init=1
         ),
         Setting("intervals", "Grid steps from 0 V to Voc.", range(1, MOST_POINTS), init=1020),
         Command("start", "Compute a curve, after any that is under way."),
@@ -88,9 +91,32 @@ class Emulator(Instrument):
         ),
         WriteWindow(
             "cells",
-            "The cells in wiring order: δ, and whether a bypass diode's span ends there.",
+            "The cells in wiring order: δ, and whether a bypass diode's span ends there. "
+            "The other fields are zero for a plain module.",
             CELL,
             words=MOST_CELLS,
+        ),
+        Setting(
+            "job_count",
+            "How many of `jobs` make the curve; 0 for cells in series.",
+            range(MOST_JOBS + 1),
+        ),
+        WriteWindow("more_cells", "`cells`, continued.", CELL, words=MOST_ENTRIES - MOST_CELLS),
+        WriteWindow(
+            "odd_junctions",
+            "Kinds 1 to 4, as `junction`, 1,024 words each.",
+            CELL_VOLTAGE,
+            "V",
+            words=4 * 2 * REVERSE_KNOTS,
+        ),
+        WriteWindow(
+            "more_junctions", "Kinds 5 to 7.", CELL_VOLTAGE, "V", words=3 * 2 * REVERSE_KNOTS
+        ),
+        WriteWindow(
+            "jobs",
+            "Steps that join branches in parallel, 8 words each.",
+            WORD_BITS,
+            words=MOST_JOBS * JOB_WORDS,
         ),
     )
 
@@ -105,57 +131,65 @@ class Emulator(Instrument):
         m = Module()
         registers = self.add_registers(m)
         loader, series, tessellator = SceneLoader(), Series(), Tessellator()
-        rasteriser, summary = Rasteriser(), Summary()
+        rasteriser, summary, mixer, agenda = Rasteriser(), Summary(), Mixer(), Agenda()
         m.submodules.scale = scale = Divider(INDEX, BYPASS_DROP, SCALE)
         m.submodules.pitch = pitch = Divider(BYPASS_DROP, INDEX, PITCH)
         m.submodules.port = port = RealTimePort()
         wiring.connect(m, loader.write, series.load)
+        wiring.connect(m, mixer.cells, series.probe)
         wiring.connect(m, tessellator.segments, rasteriser.segments)
-        wiring.connect(m, rasteriser.knot, summary.knot)
+        wiring.connect(m, rasteriser.knot, mixer.knot)
+        wiring.connect(m, mixer.mixed, summary.knot)
 
-        idle = Signal()
+        idle, job = Signal(), agenda.job
         working = ~(idle | self.cueing.ready)
-        for block in (loader, series, tessellator, rasteriser, summary):
-            dozing(
-                m,
-                platform,
-                type(block).__name__.lower(),
-                block,
-                self.bus.stb | loader.start,
-                working,
-            )
-        for window, memory in ((registers.junction, series.knot), (registers.cells, loader.cell)):
-            m.d.comb += window.ready.eq(idle)
-            m.d.sync += [
-                memory.enable.eq(window.enable & idle),
-                memory.index.eq(window.index),
-                memory.data.eq(window.data),
-            ]
+        for block in (loader, series, tessellator, rasteriser, summary, mixer, agenda):
+            name = type(block).__name__.lower()
+            dozing(m, platform, name, block, self.bus.stb | loader.start, working)
+        for memory, windows in (
+            (series.knot, ("junction", "odd_junctions", "more_junctions")),
+            (loader.cell, ("cells", "more_cells")),
+            (agenda.word, ("jobs",)),
+        ):
+            self._fill(m, registers, memory, windows, idle)
 
         scene, too_bright = self._snapshot(m, registers, loader.start)
         v_oc = Signal(VOLTAGE)
         # Rounding the scale up puts Voc on the last knot, whose current is exactly zero.
         knots_per_volt = Signal(SCALE)
-        m.d.sync += knots_per_volt.eq((scale.quotient + SCALE.const(SCALE.step)).saturate(SCALE))
+        rounded_up = (scale.quotient + SCALE.const(SCALE.step)).saturate(SCALE)
+        intervals, final = Signal(KNOT_BITS), agenda.is_last
+        m.d.sync += [
+            knots_per_volt.eq(choose(final, rounded_up, job.scale)),
+            intervals.eq(Mux(final, scene.intervals, job.grid.intervals)),
+        ]
         m.d.comb += [
             loader.count.eq(scene.cell_count),
             loader.photocurrent.eq(scene.photocurrent),
             loader.resistance.eq(scene.resistance_series),
             series.bypass_drop.eq(scene.bypass_drop),
+            series.first.eq(job.route.first_batch),
+            series.last.eq(job.route.last_batch),
+            series.offset.eq(job.offset),
+            agenda.restart.eq(loader.start),
+            agenda.count.eq(scene.job_count),
+            agenda.last_batch.eq(loader.write.index),
+            mixer.job.eq(job),
             scale.dividend.eq(Fixed(scene.intervals)),
             scale.divisor.eq(v_oc.narrow(BYPASS_DROP)),
             pitch.start.eq(scale.start),
             pitch.dividend.eq(scale.divisor),
             pitch.divisor.eq(scale.dividend),
-            tessellator.intervals.eq(scene.intervals),
+            tessellator.intervals.eq(intervals),
+            tessellator.fine.eq(job.route.fine),
             tessellator.scale.eq(knots_per_volt),
             summary.pitch.eq(pitch.quotient),
-            summary.clear.eq(loader.start),
+            summary.clear.eq(agenda.next),
             port.scale.eq(knots_per_volt),
             port.intervals.eq(scene.intervals),
-            port.knot.enable.eq(rasteriser.knot.enable),
-            port.knot.index.eq(rasteriser.knot.index),
-            port.knot.data.eq(rasteriser.knot.data),
+            port.knot.enable.eq(mixer.mixed.enable & final),
+            port.knot.index.eq(mixer.mixed.index),
+            port.knot.data.eq(mixer.mixed.data),
             port.voltage.eq(self.terminals.voltage),
             self.terminals.current.eq(port.current),
             self.terminals.v_oc.eq(registers.v_oc),
@@ -170,7 +204,7 @@ class Emulator(Instrument):
         m.d.sync += degraded.eq(~idle & (degraded | registers.faults.any()))
         m.d.sync += pending.eq((pending | registers.start) & ~loader.start)
         m.d.comb += [registers.busy.eq(pending | ~idle), registers.wait.eq(~registers.busy)]
-        asked, answer = series.probe.current, series.probe.voltage
+        asked, answer = mixer.probe.current, mixer.probe.voltage
         assert pitch.latency > scale.latency
         with m.FSM():
             with m.State("Idle"):
@@ -179,7 +213,14 @@ class Emulator(Instrument):
                     m.d.comb += loader.start.eq(1)
                     m.next = "Load the cells"
             with m.State("Load the cells"), m.If(loader.done):
-                m.next = "Ask for Voc"
+                m.d.comb += agenda.next.eq(1)
+                m.next = "Fetch a job"
+            with m.State("Fetch a job"), m.If(agenda.done):
+                with m.If(final):
+                    m.next = "Ask for Voc"
+                with m.Else():
+                    m.d.comb += tessellator.start.eq(intervals != 0)
+                    m.next = "Draw"
             with m.State("Ask for Voc"):
                 m.d.comb += asked.valid.eq(1)
                 with m.If(asked.ready):
@@ -200,9 +241,12 @@ class Emulator(Instrument):
                     m.d.comb += tessellator.start.eq(scene.intervals != 0)
                     m.next = "Draw"
             with m.State("Draw"):
-                wiring.connect(m, tessellator.probe, series.probe)
-                with m.If(summary.knots == scene.intervals):
+                wiring.connect(m, tessellator.probe, mixer.probe)
+                with m.If((summary.knots == intervals) & final):
                     m.next = "Publish"
+                with m.Elif(summary.knots == intervals):
+                    m.d.comb += agenda.next.eq(1)
+                    m.next = "Fetch a job"
             with m.State("Publish"):
                 m.d.comb += [self.cueing.ready.eq(1), port.publish.eq(~self.cueing.hold)]
                 with m.If(port.publish):
@@ -218,6 +262,19 @@ class Emulator(Instrument):
         count(m, registers.cycles, loader.start | ~idle, clear=loader.start)
         count(m, registers.curves, port.publish)
         return m
+
+    def _fill(
+        self, m: Module, registers: Any, memory: Any, windows: tuple[str, ...], idle: Signal
+    ) -> None:
+        """One memory, behind windows that follow each other in it."""
+        m.d.sync += [memory.enable.eq(0), memory.data.eq(getattr(registers, windows[0]).data)]
+        first = 0
+        for name in windows:
+            window = getattr(registers, name)
+            m.d.comb += window.ready.eq(idle)
+            with m.If(window.enable):
+                m.d.sync += [memory.enable.eq(idle), memory.index.eq(first + window.index)]
+            first += 1 << len(window.index)
 
     def _snapshot(self, m: Module, registers: Any, take: Signal) -> tuple[Any, Any]:
         """The settings as they were at `take`, and whether the photocurrent then saturated."""

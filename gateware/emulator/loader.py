@@ -1,23 +1,49 @@
 """Turn the list of cells into batches: as many cells as are evaluated in one cycle."""
 
-from amaranth.hdl import Cat, Module, Signal
+import enum
+
+from amaranth.hdl import Cat, Module, Mux, Signal
 from amaranth.lib import data, wiring
 from amaranth.lib.memory import Memory
 from amaranth.lib.wiring import In, Out
 
-from ...models.module import MOST_CELLS
 from ..fixed import Q, choose
 from ..formats import CELL_CURRENT, CELL_RESISTANCE, LIGHT
 from ..pipeline import Pipeline
 from ..table import write_port
+from .cell import KIND_BITS
 
 LANES = 12  # two batches hold a substring of 20 or 24 cells
 MOST_BATCHES = 512
+MOST_ENTRIES = LANES * MOST_BATCHES
 BATCH_RESISTANCE = Q(CELL_RESISTANCE.integer + LANES.bit_length(), CELL_RESISTANCE.fraction)
 
-CELL = data.StructLayout({"light": LIGHT, "ends_group": 1})
+
+class Role(enum.IntEnum):
+    """What an entry is. Notes keep their value in `light`'s bits, and hold for all that follow."""
+
+    CELL = 0
+    GROUP = 1  # a note: GROUP
+    RESISTANCE = 2  # a note: GROUP_RESISTANCE, added to each group
+    WIRE = 3  # a batch with no cell
+
+
+GROUP = data.StructLayout({"repeats": 13, "unbypassed": 1})
+GROUP_RESISTANCE = Q(BATCH_RESISTANCE.integer, LIGHT.width - BATCH_RESISTANCE.integer)
+# Only the first cell of a batch may be of another `kind` than 0.
+CELL = data.StructLayout(
+    {"light": LIGHT, "ends_group": 1, "ends_batch": 1, "kind": KIND_BITS, "role": range(len(Role))}
+)
 # A batch never spans two bypass diodes. `used` marks its lanes, and `resistance` is their sum.
-BATCH = data.StructLayout({"used": LANES, "ends_group": 1, "resistance": BATCH_RESISTANCE})
+BATCH = data.StructLayout(
+    {
+        "used": LANES,
+        "ends_group": 1,
+        "resistance": BATCH_RESISTANCE,
+        "kind": KIND_BITS,
+        "group": GROUP,
+    }
+)
 
 # One cell into its `lane` (one-hot) of batch `index`. The last write to a batch describes it whole.
 BATCH_WRITE = wiring.Signature(
@@ -31,14 +57,14 @@ BATCH_WRITE = wiring.Signature(
 
 
 class SceneLoader(wiring.Component):
-    """Give each of the first `count` cells its photocurrent, δ · Iph, and a place in a batch.
+    """Give each cell in `count` entries its photocurrent, δ · Iph, and a place in a batch.
 
     `done` pulses `count` + 5 cycles after `start`. `overflow` pulses if δ · Iph saturates or the
     batches run out.
     """
 
-    cell: In(write_port((MOST_CELLS - 1).bit_length(), CELL))
-    count: In(range(1, MOST_CELLS + 1), init=1)
+    cell: In(write_port(range(MOST_ENTRIES), CELL))
+    count: In(range(1, MOST_ENTRIES + 1), init=1)
     photocurrent: In(CELL_CURRENT)
     resistance: In(CELL_RESISTANCE)
     start: In(1)
@@ -48,7 +74,7 @@ class SceneLoader(wiring.Component):
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        m.submodules.cells = cells = Memory(shape=CELL, depth=MOST_CELLS, init=[])
+        m.submodules.cells = cells = Memory(shape=CELL, depth=MOST_ENTRIES, init=[])
         store, fetch = cells.write_port(), cells.read_port()
         m.d.comb += [
             store.en.eq(self.cell.enable),
@@ -61,32 +87,45 @@ class SceneLoader(wiring.Component):
         with m.If(self.start):
             m.d.sync += [reading.eq(1), fetch.addr.eq(0)]
         with m.Elif(reading):
-            m.d.sync += [reading.eq(~last), fetch.addr.eq(fetch.addr + 1)]
+            m.d.sync += [reading.eq(~last), fetch.addr.eq(Mux(last, 0, fetch.addr + 1))]
 
         pipe = Pipeline(m, valid=reading, last=reading & last)
-        pipe.join(1, cell=fetch.data)
-        pipe.stage(light=pipe.cell.light, ends_group=pipe.cell.ends_group | pipe.last)
-        pipe.multiply(photocurrent=(pipe.light, self.photocurrent))
+        pipe.join(1)
+        pipe.stage(cell=fetch.data)
+        pipe.multiply(photocurrent=(pipe.cell.light, self.photocurrent))
+        self._place(m, pipe)
+        return m
 
-        out, opens_batch = self.write, Signal()
-        next_lane = Signal(LANES)
-        advances = opens_batch & ~(out.batch.used == 0)
-        so_far = choose(opens_batch, 0, out.batch.resistance)
+    def _place(self, m: Module, pipe: Pipeline) -> None:
+        out, cell = self.write, pipe.cell
+        opens_batch, has_begun, next_lane = Signal(), Signal(), Signal(LANES)
+        group, extra = Signal(GROUP), Signal(GROUP_RESISTANCE)
         m.d.sync += [out.lane.eq(0), self.done.eq(pipe.last), self.overflow.eq(0)]
         with m.If(self.start):
-            m.d.sync += [out.index.eq(0), out.batch.used.eq(0), opens_batch.eq(1), next_lane.eq(1)]
+            m.d.sync += [out.index.eq(0), has_begun.eq(0), opens_batch.eq(1), next_lane.eq(1)]
+            m.d.sync += [group.eq(1), extra.eq(0), out.batch.ends_group.eq(1)]
+        with m.Elif(pipe.valid & (cell.role == Role.GROUP) & ~pipe.last):
+            m.d.sync += group.eq(cell.light.raw)
+        with m.Elif(pipe.valid & (cell.role == Role.RESISTANCE) & ~pipe.last):
+            m.d.sync += extra.raw.eq(cell.light.raw)
         with m.Elif(pipe.valid):
-            closes = pipe.ends_group | next_lane[-1]
+            ends_group = cell.ends_group | pipe.last
+            closes = ends_group | cell.ends_batch | next_lane[-1]
+            advances = opens_batch & has_begun
             full = advances & (out.index == MOST_BATCHES - 1)
+            opening = choose(out.batch.ends_group, extra, 0)
+            so_far = choose(opens_batch, opening, out.batch.resistance)
             m.d.sync += [
                 out.lane.eq(next_lane),
                 out.index.eq(out.index + (advances & ~full)),
                 out.photocurrent.eq(pipe.photocurrent.saturate(CELL_CURRENT)),
-                out.batch.used.eq(next_lane | (next_lane - 1)),
-                out.batch.ends_group.eq(pipe.ends_group),
-                out.batch.resistance.eq((so_far + self.resistance).narrow(BATCH_RESISTANCE)),
+                out.batch.used.eq(Mux(cell.role == Role.WIRE, 0, next_lane | (next_lane - 1))),
+                out.batch.ends_group.eq(ends_group),
+                out.batch.resistance.eq((so_far + self.resistance).saturate(BATCH_RESISTANCE)),
+                out.batch.kind.eq(Mux(opens_batch, cell.kind, out.batch.kind)),
+                out.batch.group.eq(group),
                 self.overflow.eq(full | pipe.photocurrent.overflows(CELL_CURRENT)),
+                has_begun.eq(1),
                 opens_batch.eq(closes),
                 next_lane.eq(Cat(closes, next_lane[:-1] & (~closes).replicate(LANES - 1))),
             ]
-        return m

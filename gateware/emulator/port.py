@@ -5,10 +5,10 @@ from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
 from ..fixed import Fixed, Q, choose
-from ..formats import CELL_CURRENT, CURRENT, VOLTAGE
+from ..formats import CURRENT, PORT_CURRENT, VOLTAGE
 from ..pipeline import Pipeline
 from ..table import InterpolatedTable
-from .rasteriser import KNOT
+from .mixer import PORT_KNOT
 from .segment import KNOT_BITS, POSITION, SCALE
 
 PLACE = Q(KNOT_BITS, POSITION.fraction)
@@ -26,7 +26,7 @@ class RealTimePort(wiring.Component):
     The current is Isc below 0 V and zero above Voc. Latency: 9 cycles. Throughput: one a cycle.
     """
 
-    knot: In(KNOT)
+    knot: In(PORT_KNOT)
     publish: In(1)
     scale: In(SCALE)
     intervals: In(KNOT_BITS)
@@ -36,7 +36,7 @@ class RealTimePort(wiring.Component):
     def elaborate(self, platform: object) -> Module:
         m = Module()
         banked = Q(1 + PLACE.integer, PLACE.fraction)
-        m.submodules.table = table = InterpolatedTable(CELL_CURRENT, banked)
+        m.submodules.table = table = InterpolatedTable(PORT_CURRENT, banked)
 
         bank, scale, intervals = Signal(), Signal(SCALE), Signal(KNOT_BITS)
         with m.If(self.publish):

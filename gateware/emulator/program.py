@@ -1,64 +1,153 @@
 """The register writes that put a scene into the emulator."""
 
 import math
+from typing import Any
 
 import numpy as np
 
-from ...models.cell import STC_IRRADIANCE
+from ...models.cell import STC_IRRADIANCE, Junction
 from ...models.errors import InputError
-from ...models.module import MOST_POINTS, Scene, require_count
-from ..formats import CELL_CURRENT, CELL_VOLTAGE, SUNS, VOLTAGE
+from ...models.module import MOST_CELLS, MOST_POINTS, require_count
+from ...models.network import Diode
+from ...models.scene import Scene
+from ..formats import CELL_CURRENT, CELL_VOLTAGE, PORT_CURRENT, SUNS, VOLTAGE
 from ..registers import Write
-from .cell import REVERSE_KNOTS, knot_currents
+from .agenda import JOB_WORDS
+from .cell import REVERSE_KNOTS
+from .listing import cell_entries, junction_table
 from .loader import LANES, MOST_BATCHES
+from .planner import Planner
 from .series import BYPASS_DROP
 
 FEWEST_INTERVALS = 1020  # keeps the real-time port, and the maximum, accurate between knots
+# The window that holds each kind of junction, and its place in that.
+_KINDS = [
+    ("junction", 0),
+    *(("odd_junctions", n) for n in range(4)),
+    *(("more_junctions", n) for n in range(3)),
+]
 
 
 def scene_writes(scene: Scene, points: int) -> list[Write]:
     """Everything up to `start`, on a grid that has a knot at each of `points` even voltages.
 
-    Raises `InputError` for a scene that the number formats cannot hold.
+    Raises `InputError` for a scene that the emulator cannot hold.
     """
     require_count("points", points, 2, MOST_POINTS)
-    module, cell = scene.module, scene.module.cell
-    group = module.cells // module.groups
-    forward, reverse = (scene.junction.voltage(side) for side in knot_currents())
+    module = scene.module
+    _require_fit(scene)
     drop = module.forward_voltage if module.bypass_diodes else BYPASS_DROP.highest
-    _require_fit(scene, group, float(reverse.min()))
-    position = np.arange(module.cells)
     return [
-        Write("junction", forward),
-        Write("junction", np.maximum(reverse, CELL_VOLTAGE.lowest), REVERSE_KNOTS),
-        Write("cells", {"light": scene.shade.ravel(), "ends_group": position % group == group - 1}),
-        Write("photocurrent", cell.photocurrent_at(STC_IRRADIANCE, scene.temperature)),
+        *(_plain_writes(scene) if _is_plain(scene) else _planned_writes(scene)),
         Write("irradiance", scene.irradiance / STC_IRRADIANCE),
-        Write("resistance_series", cell.resistance_series),
         Write("bypass_drop", drop),
-        Write("cell_count", module.cells),
         Write("intervals", (points - 1) * math.ceil(FEWEST_INTERVALS / (points - 1))),
     ]
 
 
-def _require_fit(scene: Scene, group: int, deepest: float) -> None:
-    module = scene.module
+def _is_plain(scene: Scene) -> bool:
+    """One sound module of whole rows in series.
+
+    It is listed row by row, so a core's user can shade it.
+    """
+    array, module = scene.array, scene.module
+    odd_diodes = module.bypass_saturation_current or module.bypass_resistance
+    odd_layout = module.half_cut or module.substrings or module.rows % module.groups
+    return not (
+        array.modules > 1 or array.defects or array.blocking_diodes or odd_diodes or odd_layout
+    )
+
+
+def _plain_writes(scene: Scene) -> list[Write]:
+    module, cell = scene.module, scene.module.cell
+    group = module.cells // module.groups
+    if module.groups * math.ceil(group / LANES) > MOST_BATCHES:
+        raise InputError(
+            f"{module.groups} substrings of {group} cells are too many for the emulator, which "
+            f"holds {MOST_BATCHES} batches of up to {LANES} cells of one substring"
+        )
+    _require_table(scene.junction, scene, group)
+    cells = cell_entries(scene.shade.ravel(), np.arange(module.cells) % group == group - 1)
+    return [
+        *_tables([scene.junction]),
+        Write("cells", cells),
+        Write("photocurrent", cell.photocurrent_at(STC_IRRADIANCE, scene.temperature)),
+        Write("resistance_series", cell.resistance_series),
+        Write("cell_count", module.cells),
+        Write("job_count", 0),
+    ]
+
+
+def _planned_writes(scene: Scene) -> list[Write]:
+    if not scene.v_oc:
+        dark = {"cells": cell_entries(0, 1), "photocurrent": 0, "cell_count": 1, "job_count": 0}
+        return [*_tables([scene.junction]), *(Write(*write) for write in dark.items())]
+    for string in scene.network.strings:
+        for part, _ in string.substrings:
+            for chain in part.chains:
+                bypassed = part.diode and not (part.diode.reversed or part.diode.resistance)
+                driving = (
+                    len(chain.photocurrents)
+                    if bypassed
+                    else scene.module.cells_in_series * scene.array.series
+                )
+                for junction, _ in chain.cells:
+                    _require_table(junction, scene, driving)
+    plan = Planner(scene)
+    cells, jobs = plan.listing.columns(), plan.jobs
+    count = len(cells["light"])
+    pages = {"cells": slice(MOST_CELLS), "more_cells": slice(MOST_CELLS, None)}
+    full_sun = scene.module.cell.photocurrent_at(STC_IRRADIANCE, scene.temperature)
+    return [
+        *_tables(plan.listing.kinds, plan.unit),
+        *(
+            Write(name, {key: values[page] for key, values in cells.items()})
+            for name, page in pages.items()
+            if count > (page.start or 0)
+        ),
+        Write("jobs", jobs),
+        Write("photocurrent", full_sun / plan.unit),
+        Write("resistance_series", 0),
+        Write("cell_count", count),
+        Write("job_count", len(jobs) // JOB_WORDS),
+    ]
+
+
+def _tables(kinds: list[Junction | Diode], unit: float = 1.0) -> list[Write]:
+    return [
+        Write(window, values, (2 * place + side) * REVERSE_KNOTS)
+        for kind, (window, place) in zip(kinds, _KINDS, strict=False)
+        for side, values in enumerate(junction_table(kind, unit))
+    ]
+
+
+def _require_fit(scene: Scene) -> None:
+    array, module = scene.array, scene.module
     if scene.irradiance > SUNS.highest * STC_IRRADIANCE:
         raise InputError(
             f"irradiance is {scene.irradiance:g} W/m², beyond the gateware's number format: "
             f"it must be below {2**SUNS.integer * STC_IRRADIANCE:g} W/m²"
         )
     CELL_CURRENT.encode(scene.photocurrent, "the photocurrent at this irradiance", "A")
-    cell_v_oc = float(scene.junction.voltage(scene.photocurrent))
-    VOLTAGE.encode(cell_v_oc * module.cells, "the open-circuit voltage", "V")
-    if module.groups * math.ceil(group / LANES) > MOST_BATCHES:
-        raise InputError(
-            f"{module.groups} substrings of {group} cells are too many for the emulator, which "
-            f"holds {MOST_BATCHES} batches of up to {LANES} cells of one substring"
-        )
-    # The table stops at its format's floor, which is harmless if no cell can be driven so far.
-    driven = cell_v_oc * group + module.forward_voltage
-    if deepest < CELL_VOLTAGE.lowest and -driven < CELL_VOLTAGE.lowest:
+    PORT_CURRENT.encode(
+        scene.photocurrent * module.halves * array.parallel, "the short-circuit current", "A"
+    )
+    VOLTAGE.encode(
+        _cell_v_oc(scene) * module.cells_in_series * array.series, "the open-circuit voltage", "V"
+    )
+
+
+def _cell_v_oc(scene: Scene) -> float:
+    return float(scene.junction.voltage(scene.photocurrent))
+
+
+def _require_table(junction: Any, scene: Scene, driving_cells: int) -> None:
+    """A table stops at its format's floor, which is harmless if no cell can be driven so far."""
+    driven = _cell_v_oc(scene) * driving_cells + scene.module.forward_voltage
+    if (
+        -driven < CELL_VOLTAGE.lowest
+        and junction.voltage(-CELL_CURRENT.highest) < CELL_VOLTAGE.lowest
+    ):
         raise InputError(
             f"a substring can drive a cell to {-driven:.0f} V, beyond the gateware's number "
             f"format ({CELL_VOLTAGE.lowest:g} V): give the cells a breakdown above that"

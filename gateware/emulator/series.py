@@ -1,18 +1,18 @@
 """V(I) of cells in series with their bypass diodes (thesis eq. 2.12-2.14)."""
 
-from amaranth.hdl import Module, Signal
+from amaranth.hdl import Module, Mux, Signal, Value
 from amaranth.lib import stream, wiring
 from amaranth.lib.memory import Memory
 from amaranth.lib.wiring import In, Out
 
 from ..fixed import Fixed, Q, choose, larger, total
-from ..formats import CELL_CURRENT, VOLTAGE
+from ..formats import CELL_CURRENT, PROBED_CURRENT, VOLTAGE
 from ..pipeline import Pipeline
-from .cell import KNOT_WRITE, CellLane
+from .cell import KIND_BITS, KNOT_WRITE, CellLane
 from .loader import BATCH, BATCH_WRITE, LANES, MOST_BATCHES
 
 BYPASS_DROP = Q(VOLTAGE.integer - 1, VOLTAGE.fraction)
-SUM = Q(25, VOLTAGE.fraction, signed=True)  # holds every batch at its most negative
+SUM = Q(30, VOLTAGE.fraction, signed=True)  # holds every batch at its most negative
 ADDER_INPUTS = 4  # what one stage of the adder tree takes
 
 # Currents go in; their voltages come back in order, and cannot be stalled.
@@ -27,13 +27,19 @@ PROBE = wiring.Signature(
 class Series(wiring.Component):
     """The terminal voltage at a given current: Σ groups max(Σ cells (Vd − I·Rs), −`bypass_drop`).
 
-    Throughput: one batch of cells a cycle. Latency: the number of batches, plus 16 cycles. The
-    voltage saturates, and `overflow` pulses if it does so upward.
+    It takes the batches from `first` to `last`, at the probe's current less `offset`, and a group
+    as often as it repeats. Throughput: one batch of cells a cycle. The answer comes LATENCY cycles
+    after the request is taken. It saturates, and `overflow` pulses if it does so upward.
     """
+
+    LATENCY = 20
 
     knot: In(KNOT_WRITE)
     load: In(BATCH_WRITE)
     bypass_drop: In(BYPASS_DROP)
+    first: In(range(MOST_BATCHES))
+    last: In(range(MOST_BATCHES))
+    offset: In(CELL_CURRENT)
     probe: In(PROBE)
     overflow: Out(1)
 
@@ -41,14 +47,9 @@ class Series(wiring.Component):
         m = Module()
         request, reply = self.probe.current, self.probe.voltage
 
-        index, last_index = Signal(range(MOST_BATCHES)), Signal(range(MOST_BATCHES))
-        with m.If(self.load.lane.any()):
-            m.d.sync += last_index.eq(self.load.index)
-        m.d.comb += request.ready.eq(index == last_index)
-        with m.If(request.valid):
-            m.d.sync += index.eq(index + 1)
-            with m.If(request.ready):
-                m.d.sync += index.eq(0)
+        index = Signal(range(MOST_BATCHES))
+        m.d.comb += request.ready.eq(index == self.last)
+        m.d.sync += index.eq(Mux(request.valid & ~request.ready, index + 1, self.first))
 
         def stored(name: str, shape: object, value: object, enable: object) -> object:
             m.submodules[name] = memory = Memory(shape=shape, depth=MOST_BATCHES, init=[])
@@ -57,11 +58,11 @@ class Series(wiring.Component):
             m.d.comb += read.addr.eq(index)
             return read.data
 
-        pipe = Pipeline(
-            m, valid=request.valid, last=request.valid & request.ready, current=request.payload
-        )
-        pipe.join(1, batch=stored("batches", BATCH, self.load.batch, self.load.lane.any()))
-        lanes = [CellLane() for _ in range(LANES)]
+        pipe = Pipeline(m, valid=request.valid, last=request.valid & request.ready)
+        pipe.stage(current=(request.payload - self.offset).narrow(PROBED_CURRENT))
+        pipe.join(0, batch=stored("batches", BATCH, self.load.batch, self.load.lane.any()))
+        lanes = [CellLane(0 if number else KIND_BITS) for number in range(LANES)]
+        m.d.comb += lanes[0].kind.eq(pipe.batch.kind)
         for number, lane in enumerate(lanes):
             m.submodules[f"lane_{number}"] = lane
             wiring.connect(m, wiring.flipped(self.knot), lane.knot)
@@ -71,9 +72,10 @@ class Series(wiring.Component):
             m.d.comb += [lane.photocurrent.eq(photocurrent), lane.current.eq(pipe.current)]
 
         # The series resistance is multiplied out while the lanes work.
-        pipe.stage(used=pipe.batch.used, ends_group=pipe.batch.ends_group)
+        described = {name: pipe.batch[name] for name in ("used", "resistance", "group")}
+        pipe.stage(**described, ends_group=pipe.batch.ends_group | pipe.last)
         pipe.join(CellLane.LATENCY - 1 - pipe.MULTIPLY_LATENCY)
-        pipe.multiply(drop=(pipe.batch.resistance, pipe.current))
+        pipe.multiply(drop=(pipe.resistance, pipe.current))
         cells = [choose(pipe.used[number], lane.voltage, 0) for number, lane in enumerate(lanes)]
         parts = {
             f"part_{first}": total(cells[first : first + ADDER_INPUTS])
@@ -83,16 +85,25 @@ class Series(wiring.Component):
         pipe.stage(batch_voltage=total([getattr(pipe, name) for name in parts]) - pipe.drop)
 
         group = _accumulate(m, "group", pipe.batch_voltage, pipe.valid, pipe.ends_group)
-        pipe.join(1, group=group)
-        pipe.stage(clamped=larger(pipe.group, -self.bypass_drop))
-        terminals = _accumulate(m, "string", pipe.clamped, pipe.valid & pipe.ends_group, pipe.last)
+        pipe.join(1)
+        clamped = choose(pipe.group.unbypassed, group, larger(group, -self.bypass_drop))
+        pipe.stage(clamped=clamped)
+        pipe.stage(clamped=pipe.clamped.saturate(VOLTAGE), over=_too_high(pipe.clamped))
+        pipe.multiply(repeated=(pipe.clamped, Fixed(pipe.group.repeats)))
+        over = pipe.over & pipe.valid & pipe.ends_group
+        terminals = _accumulate(m, "string", pipe.repeated, pipe.valid & pipe.ends_group, pipe.last)
         pipe.join(1, terminals=terminals)
         m.d.sync += [
             reply.valid.eq(pipe.last),
             reply.payload.eq(terminals.saturate(VOLTAGE)),
-            self.overflow.eq(pipe.last & terminals.overflows(VOLTAGE) & ~terminals.negative),
+            self.overflow.eq(over | (pipe.last & _too_high(terminals))),
         ]
+        assert pipe.latency + 1 == self.LATENCY
         return m
+
+
+def _too_high(voltage: Fixed) -> Value:
+    return voltage.overflows(VOLTAGE) & ~voltage.negative
 
 
 def _accumulate(m: Module, name: str, term: Fixed, valid: Signal, closes: Signal) -> Fixed:

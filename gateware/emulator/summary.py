@@ -5,13 +5,13 @@ from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
 from ..fixed import Fixed, Q
-from ..formats import CELL_CURRENT, VOLTAGE
+from ..formats import PORT_CURRENT, VOLTAGE
 from ..pipeline import Pipeline
-from .rasteriser import KNOT
+from .mixer import PORT_KNOT
 from .segment import KNOT_BITS
 
 PITCH = Q(VOLTAGE.integer - 1, VOLTAGE.fraction + KNOT_BITS)  # volts per knot
-FINE_POWER = Q(16, 24)  # fine enough to find the maximum of a milliwatt
+FINE_POWER = Q(20, 24)  # fine enough to find the maximum of a milliwatt
 
 
 class Summary(wiring.Component):
@@ -22,11 +22,11 @@ class Summary(wiring.Component):
 
     clear: In(1)
     pitch: In(PITCH)
-    knot: In(KNOT)
+    knot: In(PORT_KNOT)
     knots: Out(KNOT_BITS)
-    i_sc: Out(CELL_CURRENT)
+    i_sc: Out(PORT_CURRENT)
     v_mp: Out(VOLTAGE)
-    i_mp: Out(CELL_CURRENT)
+    i_mp: Out(PORT_CURRENT)
 
     def elaborate(self, platform: object) -> Module:
         m = Module()

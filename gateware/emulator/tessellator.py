@@ -5,7 +5,7 @@ curve is halved in current until it is straight, and a half that holds no knot i
 therefore gather at the knees, and about 200 of them serve 1,000 knots.
 """
 
-from amaranth.hdl import Cat, Module, Signal
+from amaranth.hdl import Cat, Module, Mux, Signal
 from amaranth.lib import stream, wiring
 from amaranth.lib.fifo import SyncFIFOBuffered
 from amaranth.lib.wiring import In, Out
@@ -24,7 +24,7 @@ HEADROOM = IN_FLIGHT + 16  # what may still arrive at a queue once probing stops
 # can put it there by chance, so they must also be small. Currents are in halvings of Isc.
 VOLTAGE_TOLERANCE = Q(0, 4).const(1 / 16)  # knots
 CURRENT_TOLERANCE = 14
-WIDEST = 32  # knots
+WIDEST, WIDEST_IF_FINE = 32, 12  # knots; a string's curve has S-bends narrower than a module's
 TALLEST = 5
 FINEST = 13  # the curve falls, so a piece this low is within 2**-13 of Isc whatever its shape
 
@@ -39,6 +39,7 @@ class Tessellator(wiring.Component):
     start: In(1)
     intervals: In(KNOT_BITS)
     scale: In(SCALE)
+    fine: In(1)
     probe: Out(PROBE)
     segments: Out(stream.Signature(SEGMENT))
     coarse: Out(1)
@@ -141,7 +142,8 @@ class Tessellator(wiring.Component):
         allowed = Fixed(narrow.raw << pipe.halvings[:4], POSITION.fraction + CURRENT_TOLERANCE)
         pipe.stage(
             allowed=allowed.floor(POSITION.fraction),
-            small=(pipe.width <= WIDEST) & (pipe.halvings >= TALLEST),
+            small=Mux(self.fine, pipe.width <= WIDEST_IF_FINE, pipe.width <= WIDEST)
+            & (pipe.halvings >= TALLEST),
             finest=(pipe.halvings >= FINEST) | (pipe.level == 0),
         )
         near_chord = (pipe.sag <= VOLTAGE_TOLERANCE) | (pipe.sag <= pipe.allowed)

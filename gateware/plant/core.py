@@ -11,7 +11,7 @@ from ...models.detector import Flag
 from ...models.monitors.boost import Boost
 from ...models.monitors.bridge import Bridge
 from ...models.monitors.converter import Converter
-from ...models.plant.supervisor import SHADE_FLAGS, STAGE_TABLES
+from ...models.plant.supervisor import SHADE_FLAGS, STAGE_TABLES, fresh_records
 from ...models.plant.terms import GATES, SENSORS
 from ..bus import SYSTEM_BUS
 from ..emulator.core import CUEING
@@ -100,8 +100,9 @@ class Plant(Instrument):
             self.cueing.hold.eq(~self._idle & ~release),
             sequencer.curve_ready.eq(self.cueing.ready),
             legs.gates.eq(commanded),
-            legs.opens.eq(cue.opens & ~supervisor.spared),
-            legs.shorts.eq(cue.shorts & ~supervisor.spared),
+            legs.opens.eq(cue.opens),
+            legs.shorts.eq(cue.shorts),
+            legs.spared.eq(supervisor.spared),
             solver.integrates.eq(registers.integrates),
             self.about_to_ask.eq(solver.about_to_ask),
             self.asking.eq(solver.asking),
@@ -204,12 +205,13 @@ class Plant(Instrument):
         unfit = supervisor.stopped | switching[-1]
         for number, stage in enumerate(STAGE_TABLES):
             port, verdict = getattr(self, stage), supervisor.verdicts[number]
-            m.d.sync += port.supervision.hold.eq(~self._idle & (unfit | ~registers.watched[number]))
+            held = unfit | ~registers.watched[number] | (supervisor.rearm & (stage == "converter"))
+            m.d.sync += port.supervision.hold.eq(~self._idle & held)
             with m.If(registers.watched[number]):
                 m.d.comb += Cat(verdict).eq(Cat(port.trip, port.isolated, port.row))
-            for name in supervisor.records[number].signature.members:
-                record = getattr(supervisor.records[number], name)
-                m.d.comb += getattr(registers, f"{stage}_{name}").eq(record)
+        for stage, record in zip(fresh_records(), supervisor.records, strict=True):
+            for name in record.signature.members:
+                m.d.comb += getattr(registers, f"{stage}_{name}").eq(getattr(record, name))
 
     def _record(self, m: Module, sequencer: Sequencer, readings: Any, channels: list[Any]) -> None:
         registers, recorder = self._registers, self._add(m, Recorder())

@@ -11,7 +11,8 @@ from .formats import FRAME, WEIGHT
 class Legs(wiring.Component):
     """Count the cycles of a frame that each leg spends in each state. `weights` hold for the next.
 
-    A switch in `opens` never conducts, and one in `shorts` always does. After a reset every weight
+    A switch in `opens` never conducts, and one in `shorts` always does, unless it had failed
+    before it was `spared`. After a reset every weight
     is zero, so the first frame changes nothing.
     """
 
@@ -19,11 +20,17 @@ class Legs(wiring.Component):
     gates: In(len(SWITCHES))
     opens: In(len(SWITCHES))
     shorts: In(len(SWITCHES))
+    spared: In(len(SWITCHES))
     weights: Out(WEIGHT).array(len(WEIGHTS))
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        conducts = self.gates & ~self.opens | self.shorts
+        failures, cured = Cat(self.opens, self.shorts), Signal(2 * len(SWITCHES))
+        was_spared = Signal.like(self.spared)
+        replaced = (self.spared & ~was_spared).replicate(2)
+        m.d.sync += [was_spared.eq(self.spared), cured.eq(failures & (cured | replaced))]
+        acting = failures & ~cured
+        conducts = self.gates & ~acting[: len(SWITCHES)] | acting[len(SWITCHES) :]
         with m.If(self.frame.ending):
             m.d.sync += self.weights[0].raw.eq(WHOLE_WEIGHT)
         for leg, (upper, lower) in LEGS.items():

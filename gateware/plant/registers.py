@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from ...models.plant.supervisor import STAGE_TABLES, Response
+from ...models.plant.supervisor import Response, fresh_records
 from ...models.plant.terms import CAPTURE_WORDS, STATES, SWITCHES
 from ..bus import WORD_BITS
 from ..registers import (
@@ -72,10 +72,10 @@ PLANT_REGISTERS = RegisterMap(
     Reading("spared", "The switches that a spare has replaced.", len(SWITCHES), names=SWITCHES),
     *(
         entry
-        for stage in STAGE_TABLES
+        for stage in fresh_records()
         for entry in (
             Reading(
-                f"{stage}_verdict", "This stage's first fault, as a row of its monitor.", VERDICT
+                f"{stage}_verdict", "A stage's first fault, or its next failed switch.", VERDICT
             ),
             Reading(f"{stage}_detected_at", "The step of its trip, modulo 2³².", WORD_BITS),
             Reading(f"{stage}_isolated_at", "The step at which it was named.", WORD_BITS),

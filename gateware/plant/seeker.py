@@ -39,7 +39,7 @@ class Seeker(wiring.Component):
         best, last = Signal(WATTS), Signal(WATTS)
         v_best, v_last = Signal(SIGNAL), Signal(SIGNAL)
         age, held = Signal(STEPS.width, init=1), Signal(32, init=1)
-        rising, retried = Signal(), Signal()
+        rising, retried, has_climbed = Signal(), Signal(), Signal()
 
         # The inputs hold for a step, so none of this is delayed.
         seen = Pipeline(m, fresh=self.powers.fresh)
@@ -55,6 +55,7 @@ class Seeker(wiring.Component):
             mismatched=seen.gap > _share(best, MISMATCH),
             departed=(seen.gap > _share(best, DEPARTURE)) | (held == self.rescan),
             improved=self.powers.now > best,
+            doubled=mean > last * 2,
             due=age == self.interval.raw,
             upward=~seen.lagging & (seen.low | (rising ^ (mean <= last))),
             origin=choose(seen.lagging, v_pv, v_ref),
@@ -72,6 +73,8 @@ class Seeker(wiring.Component):
             with m.State("Climb"), m.If(ticks):
                 moved = seen.origin + choose(seen.upward, size, -size)
                 m.d.sync += [v_ref.eq(moved.narrow(REFERENCE)), rising.eq(seen.upward)]
+                with m.If(seen.doubled & has_climbed):
+                    m.next = "Open"
             with m.State("Sweep"), m.If(v_ref.negative):
                 m.d.sync += [v_ref.eq(v_best), v_last.eq(0)]
                 m.next = "Settle"
@@ -101,5 +104,5 @@ class Seeker(wiring.Component):
         with m.If(seen.fresh & seen.improved & (self.opened | sweeping)):
             m.d.sync += [best.eq(self.powers.now), v_best.eq(v_pv)]
         with m.If(ticks):
-            m.d.sync += [last.eq(mean), v_last.eq(v_pv)]
+            m.d.sync += [last.eq(mean), v_last.eq(v_pv), has_climbed.eq(phase.ongoing("Climb"))]
         return m

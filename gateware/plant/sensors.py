@@ -52,7 +52,10 @@ class MonitorSensors(wiring.Component):
         for port in (self.boost, self.bridge):
             m.d.comb += port.valid.eq(valid)
             m.d.comb += [port.payload[name].eq(fields[name]) for name, _ in port.payload.shape()]
-        m.d.comb += self.drawn.eq(codes["i_dc"])
+        # Diodes feed a link that has collapsed. A clipped reading tells the monitor not to judge.
+        m.d.comb += self.drawn.eq(
+            choose(codes["v_dc"].negative, CODE.const(CODE.highest), codes["i_dc"])
+        )
         return m
 
 

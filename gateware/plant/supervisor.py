@@ -6,7 +6,14 @@ from amaranth.hdl import Cat, Module, Mux, Signal
 from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In, Out
 
-from ...models.plant.supervisor import GRACE, STAGE_SWITCHES, STAGE_TABLES, TABLE_3_5, Response
+from ...models.plant.supervisor import (
+    GRACE,
+    STAGE_SWITCHES,
+    STAGE_TABLES,
+    TABLE_3_5,
+    Response,
+    fresh_records,
+)
 from ...models.plant.terms import SWITCHES
 from ..bus import WORD_BITS
 from ..signature import SignatureMatrix
@@ -21,7 +28,8 @@ RECORD = wiring.Signature(
 class Supervisor(wiring.Component):
     """`stopped` and `spared` change only with `ending`, so a step is never half stopped.
 
-    Each record keeps its stage's first fault, with the step `now`. `stage` is Table 3.5's verdict.
+    `records` are the model's, with the step `now`. `rearm` is for the boost's monitor.
+    `stage` is Table 3.5's verdict.
     """
 
     response: In(range(len(Response)))
@@ -30,21 +38,23 @@ class Supervisor(wiring.Component):
     ending: In(1)
     shaded: In(1)
     verdicts: In(VERDICT).array(len(STAGE_TABLES))
-    records: Out(RECORD).array(len(STAGE_TABLES))
+    records: Out(RECORD).array(len(fresh_records()))
+    rearm: Out(1)
     stage: Out(VERDICT)
     stopped: Out(1)
     spared: Out(len(SWITCHES))
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        for verdict, record in zip(self.verdicts, self.records, strict=True):
-            self._record(m, verdict, record)
         self._name_the_stage(m)
 
         boost, bridge = self.verdicts
         transistor = boost.isolated & (
             boost.row == STAGE_TABLES["converter"].faults.index("transistor")
         )
+        m.d.comb += self.rearm.eq(boost.isolated & ~transistor)
+        self._record(m, boost, transistor, *self.records[:2])
+        self._record(m, bridge, bridge.detected, *self.records[2:])
         patience = Signal(range(GRACE + 1))
         with m.If(~bridge.detected):
             m.d.sync += patience.eq(GRACE)
@@ -66,17 +76,24 @@ class Supervisor(wiring.Component):
                 m.d.sync += [self.stopped.eq(0), self.spared.eq(self.spared | failed)]
         return m
 
-    def _record(self, m: Module, verdict: Any, record: Any) -> None:
-        with m.If(verdict.detected & ~record.verdict.detected):
-            m.d.sync += [record.verdict.detected.eq(1), record.detected_at.eq(self.now)]
-        with m.If(verdict.isolated & ~record.verdict.isolated):
-            m.d.sync += [record.verdict.isolated.eq(1), record.isolated_at.eq(self.now)]
-            m.d.sync += record.verdict.row.eq(verdict.row)
+    def _record(self, m: Module, verdict: Any, is_a_switch: Any, first: Any, second: Any) -> None:
+        again, tripped = Signal(), Signal()
+        m.d.sync += tripped.eq(verdict.detected)
+        with m.If(~verdict.detected):
+            m.d.sync += again.eq(first.verdict.detected)
+        for record, current, counts in (
+            (first, ~again, verdict.detected),
+            (second, again, is_a_switch),
+        ):
+            with m.If(current & verdict.detected & ~tripped & ~record.verdict.detected):
+                m.d.sync += record.detected_at.eq(self.now)
+            with m.If(current & counts & ~record.verdict.isolated):
+                m.d.sync += [record.verdict.eq(verdict), record.isolated_at.eq(self.now)]
 
     def _name_the_stage(self, m: Module) -> None:
         """The table assumes one fault. Shade comes and goes, so a converter's fault outranks it."""
         m.submodules.matrix = matrix = SignatureMatrix(TABLE_3_5)
-        failed, was_shaded = Cat(record.verdict.detected for record in self.records), Signal()
+        failed, was_shaded = Cat(record.verdict.detected for record in self.records[::2]), Signal()
         m.d.sync += was_shaded.eq(was_shaded | self.shaded)
         m.d.comb += matrix.flags.eq(Cat(was_shaded & ~failed.any(), failed))
         m.d.comb += [self.stage[name].eq(getattr(matrix, name)) for name, _ in VERDICT]

@@ -1,45 +1,48 @@
 """`pvhil curve`."""
 
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ...models.module import Scene
+from ...models.scene import Scene
 from .. import terminal
 from ..board import Board
+from ..exports import require_table_points, write_spice, write_table
 from ..output import write_csv
-from ..packaged import module_file, shade_file
-from ..pv_module import PVModule
-from ..readers.shade import read_shade
 from ..results import Diagnosis, EmulatedCurve
 from ..wording import printable
 from .diagnose import verdict_record
 from .session import Session, check_outputs
+from .source import SceneOptions
 
 
-def run(
-    session: Session,
-    module_name: str,
-    irradiance: float,
-    temperature: float,
-    shade_name: str | None,
-    points: int,
-    out: Path | None,
-    plot: Path | None,
-) -> None:
-    module = PVModule.load(module_name)
-    shade = None if shade_name is None else read_shade(shade_name, module)
-    scene = Scene.of(module, irradiance, temperature, shade)
-    inputs = [module_file(module_name), *([] if shade_name is None else [shade_file(shade_name)])]
-    check_outputs(inputs, plot, out)
+@dataclass(frozen=True)
+class Outputs:
+    points: Path | None
+    table: Path | None
+    spice: Path | None
+    plot: Path | None
+
+
+def run(session: Session, options: SceneOptions, points: int | None, outputs: Outputs) -> None:
+    scene = options.scene()
+    points = scene.array.points if points is None else points
+    check_outputs(options.inputs, outputs.plot, outputs.points, outputs.table, outputs.spice)
+    if outputs.table:
+        require_table_points(points)
 
     with session.connect() as board:
         curve, diagnosis = examine(board, scene, points)
-    if out is not None:
-        write_csv(out, {"v": curve.v, "i": curve.i})
-    if plot is not None:
-        draw(plot, session, scene, curve, diagnosis)
+    if outputs.points:
+        write_csv(outputs.points, {"v": curve.v, "i": curve.i})
+    if outputs.table:
+        write_table(outputs.table, curve)
+    if outputs.spice:
+        write_spice(outputs.spice, curve, title(session, scene))
+    if outputs.plot:
+        draw(outputs.plot, session, scene, curve, diagnosis)
     if session.json:
         terminal.emit(record(session, curve, diagnosis))
     else:
@@ -47,7 +50,7 @@ def run(
 
 
 def examine(board: Board, scene: Scene, points: int) -> tuple[EmulatedCurve, Diagnosis]:
-    curve = board.emulate(scene.module, scene.irradiance, scene.temperature, scene.shade, points)
+    curve = board.emulate(scene.array, scene.irradiance, scene.temperature, scene.shade, points)
     return curve, board.diagnose(curve)
 
 
@@ -64,8 +67,8 @@ def record(session: Session, curve: EmulatedCurve, diagnosis: Diagnosis) -> dict
 
 def show(session: Session, scene: Scene, curve: EmulatedCurve, diagnosis: Diagnosis) -> None:
     clear_v = np.linspace(0, diagnosis.v_oc_reference or 0, len(diagnosis.i_reference))
-    terminal.out.print(printable(_title(session, scene)), style="bold")
-    terminal.show_curve(curve, scene.shade, float(np.max(clear_v * diagnosis.i_reference)))
+    terminal.out.print(printable(title(session, scene)), style="bold")
+    terminal.show_curve(curve, scene, float(np.max(clear_v * diagnosis.i_reference)))
     terminal.show_verdict(diagnosis)
     if curve.cycles:
         terminal.out.print(
@@ -80,9 +83,9 @@ def draw(
 ) -> None:
     from ..plots import plot_emulated
 
-    plot_emulated(path, _title(session, scene), curve, scene.shade, diagnosis)
+    plot_emulated(path, title(session, scene), curve, scene.shade, diagnosis)
 
 
-def _title(session: Session, scene: Scene) -> str:
+def title(session: Session, scene: Scene) -> str:
     weather = f"{scene.irradiance:g} W/m² and {scene.temperature:g} °C"
-    return f"{scene.module.name} at {weather}, on {terminal.source(session.port)}"
+    return f"{scene.array.name} at {weather}, on {terminal.source(session.port)}"

@@ -6,7 +6,8 @@ import numpy as np
 from rich.table import Table
 from rich.text import Text
 
-from ...models.module import DEFAULT_POINTS, Scene
+from ...models.module import DEFAULT_POINTS
+from ...models.scene import Scene
 from ...models.sweep import Sweep
 from .. import terminal
 from ..results import Diagnosis, EmulatedCurve, RunResult

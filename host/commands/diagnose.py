@@ -15,12 +15,12 @@ from ...models.errors import InputError
 from ...models.sweep import Sweep
 from .. import terminal
 from ..comparison import clean_reference
-from ..pv_module import PVModule
 from ..readers.curves import each_curve, read_curves
 from ..readers.text import naming
 from ..results import Diagnosis
 from ..wording import counted, headline, printable
 from .session import Session, check_outputs
+from .source import ArrayOptions
 
 
 @dataclass(frozen=True)
@@ -35,14 +35,14 @@ def run(
     session: Session,
     files: list[Path],
     reference_file: Path | None,
-    module_name: str | None,
+    source: ArrayOptions | None,
     irradiance: float | None,
     temperature: float | None,
     plot: Path | None,
 ) -> bool:
     """Report every curve as it is done. Returns whether all of them could be read."""
     require_conditions(irradiance or 0, temperature or 0)
-    module = None if module_name is None else PVModule.load(module_name)
+    module = source.array() if source else None
     reference = None if reference_file is None else _read_reference(reference_file)
     if module is None and temperature is not None:
         terminal.note("--temperature has no effect without --module")

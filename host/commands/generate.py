@@ -13,8 +13,8 @@ from ...gateware.registers import Write
 from ...models.cell import STC_IRRADIANCE, STC_TEMPERATURE
 from ...models.detector import Trust
 from ...models.errors import InputError, require_range
-from ...models.module import Scene
 from ...models.monitors.converter import Converter
+from ...models.scene import Scene
 from ...models.signature import H_BRIDGE, SignatureTable
 from .. import terminal
 from ..converters import Boost, Bridge

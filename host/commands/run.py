@@ -1,9 +1,10 @@
 """`pvhil run`."""
 
 import runpy
+import sys
 import traceback
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, redirect_stdout
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
@@ -93,6 +94,10 @@ def run_record(session: Session, result: RunResult) -> dict[str, Any]:
 
 
 def _scenario(request: Request) -> Scenario:
+    if request.control == "duty":
+        raise InputError(
+            "--control duty needs a duty, which only the scenario's [control] can give"
+        )
     if request.control:
         return Scenario.load(request.scenario, control={"kind": request.control})
     scenario = Scenario.load(request.scenario)
@@ -105,6 +110,7 @@ def _scenario(request: Request) -> Scenario:
 def _load_controller(path: Path) -> Controller:
     if not path.is_file():
         raise InputError(f"{path}: there is no such file")
+    sys.path.insert(0, str(path.parent.absolute()))  # as `python FILE` does
     with _blaming(path):
         function: Controller | None = runpy.run_path(str(path)).get(FUNCTION)
     if not callable(function):
@@ -119,9 +125,10 @@ def _load_controller(path: Path) -> Controller:
 
 @contextmanager
 def _blaming(path: Path) -> Iterator[None]:
-    """An error in the user's code becomes one message, with its line."""
+    """An error in the user's code becomes one message, with its line. It prints to stderr."""
     try:
-        yield
+        with redirect_stdout(sys.stderr):
+            yield
     except Exception as error:
         frames = traceback.extract_tb(error.__traceback__)
         lines = [f"line {frame.lineno}: " for frame in frames if frame.filename == str(path)]

@@ -49,6 +49,8 @@ def checked(
             value = value.item()
         is_whole = type(value) in (int, float) and abs(value) < 2**53 and value == int(value)
         if type(value) is not kind and not (is_whole and kind in (int, float)):
+            if kind is list and isinstance(value, dict):
+                raise InputError(f"[{key}] must be written [[{key}]], since there may be several")
             raise InputError(f"{key}{place} is {value!r}, but must be {_KINDS[kind]}")
         values[key] = kind(value)
     if missing := [key for key in required if key not in values]:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 from ..detector import Samples, Trust, detect
 from ..monitors.boost import BoostMonitor
-from ..monitors.converter import FULL_SCALE_CODE, Latch
+from ..monitors.converter import FULL_SCALE_CODE, Latch, Monitor
 from ..thresholds import Thresholds
 from .circuit import Circuit
 from .gates import ALL_CYCLES, DeadTime, Pwm, leg_weights
@@ -14,7 +14,7 @@ from .inverter import GridCurrent, InverterDrive
 from .setup import LARGEST, Setup
 from .solver import Solver
 from .source import Source
-from .supervisor import SHADE_FLAGS, TABLE_3_5, Record, Supervisor
+from .supervisor import SHADE_FLAGS, STAGE_TABLES, TABLE_3_5, Record, Supervisor
 from .terms import CAPTURE_WORDS, GATES, SENSORS, STATES, STEP, STEP_CYCLES
 from .timeline import Cue
 from .tracker import SMOOTHING, Drive, Tracker
@@ -46,7 +46,7 @@ def capture_rows(circuit: Circuit) -> int:
 
 def pv_thresholds(setup: Setup) -> Thresholds:
     clear = setup.scenes[-1].curve(2)
-    return Thresholds.suited_to(setup.scenario.module, i_sc=clear.i_sc, v_oc=clear.v_oc)
+    return Thresholds.suited_to(setup.scenario.array, i_sc=clear.i_sc, v_oc=clear.v_oc)
 
 
 class Loop:
@@ -59,7 +59,9 @@ class Loop:
         self._solver = Solver(setup.rows(setup.circuits[0], False), setup.initial)
         self._outcome, self._mean_power = Outcome(), 0.0
         self._gates = (0,) * len(GATES)
-        self._shaded = False
+        self._shaded, self._cured, self._v_grid = False, 0, 0.0
+        self._monitors: dict[str, Monitor] = {}
+        self._latches: dict[str, Latch] = {}
         tunings = {"on_cycles": setup.tracker, "inverter_on_cycles": setup.inverter}
         self.levels = {name: tuning.on_cycles for name, tuning in tunings.items() if tuning}
         self._take(next(self._cues))
@@ -72,7 +74,7 @@ class Loop:
 
     @property
     def tripped(self) -> bool:
-        return any(latch.detected_at is not None for latch in self._latches.values())
+        return any(each.detected_at is not None for each in self._supervisor.records.values())
 
     def channels(self) -> list[float]:
         """The CHANNELS as of `now`."""
@@ -81,7 +83,11 @@ class Loop:
 
     def outcome(self) -> Outcome:
         outcome, supervisor = self._outcome, self._supervisor
-        failed = [record.detected_at is not None for record in supervisor.records.values()]
+        failed = [
+            record.detected_at is not None
+            for record in map(supervisor.records.get, STAGE_TABLES)
+            if record
+        ]
         flags = "".join(str(int(flag)) for flag in (self._shaded and not any(failed), *failed))
         outcome.stage, outcome.records = TABLE_3_5.match(flags).fault, supervisor.records
         outcome.stopped, outcome.spared = supervisor.stopped, supervisor.spared
@@ -90,8 +96,10 @@ class Loop:
     def step(self) -> None:
         outcome, solver, supervisor = self._outcome, self._solver, self._supervisor
         self._gates = (0,) * len(GATES) if supervisor.stopped else self._drive()
-        failures = (bits & ~supervisor.spared for bits in (self._cue.opens, self._cue.shorts))
-        solver.step(leg_weights(self._gates, *failures), self._source)
+        self._v_grid = solver.values[_V_GRID]  # the modulator reads it a step late
+        failures = self._cue.opens | self._cue.shorts << len(GATES)
+        shorts, opens = divmod(failures & ~self._cured, 1 << len(GATES))
+        solver.step(leg_weights(self._gates, opens, shorts), self._source)
         if max(solver.values) >= LARGEST or min(solver.values) < -LARGEST:
             self._saturate()
         outcome.steps += 1
@@ -100,11 +108,15 @@ class Loop:
         outcome.available += self._source.p_mp * STEP
         self._mean_power += (power - self._mean_power) / SMOOTHING
 
-        was_stopped = supervisor.stopped
+        was_stopped, was_spared = supervisor.stopped, supervisor.spared
         if not was_stopped:
             self._decide()
             self._watch()
         supervisor.step(outcome.steps, self._latches)
+        replaced = supervisor.spared & ~was_spared
+        self._cured = failures & (self._cured | replaced | replaced << len(GATES))
+        if supervisor.rearmed:
+            self._arm("converter")
         if supervisor.stopped != was_stopped:
             solver.load(self._setup.rows(self._cue.circuit, supervisor.stopped))
             self._restart()
@@ -135,8 +147,14 @@ class Loop:
             )
             self._dead_time = DeadTime(inverter.dead_cycles)
         self._decisions = deque([(False, False)] * (DECISION_DELAY + 1), DECISION_DELAY + 1)
-        self._monitors = {name: stage.monitor(STEP) for name, stage in self._setup.stages.items()}
-        self._latches = {name: Latch() for name in self._monitors}
+        for stage in self._setup.stages:
+            self._arm(stage)
+
+    def _arm(self, stage: str) -> None:
+        self._monitors[stage], self._latches[stage] = (
+            self._setup.stages[stage].monitor(STEP),
+            Latch(),
+        )
 
     def _drive(self) -> tuple[int, ...]:
         """Nothing is wired to the model's pins, so they stay low."""
@@ -148,9 +166,7 @@ class Loop:
         if inverter and inverter.drive is InverterDrive.GRID:
             forward, back = self._dead_time.step(ALL_CYCLES * diagonal)
         elif inverter and inverter.drive is InverterDrive.SINE:
-            level = self.levels["inverter_on_cycles"] + int(
-                inverter.swing * self._solver.values[_V_GRID] // 1
-            )
+            level = self.levels["inverter_on_cycles"] + int(inverter.swing * self._v_grid // 1)
             forward, back = self._dead_time.step(self._carrier.step(level))
         return gate, forward, back, back, forward
 
@@ -173,7 +189,7 @@ class Loop:
         for name, monitor in self._monitors.items():
             if isinstance(monitor, BoostMonitor):
                 sample = gate, volts(values["v_pv"]), amperes(values["i_l"]), volts(values["v_out"])
-                seen = monitor.judge(sample, i_dc)
+                seen = monitor.judge(sample, i_dc if sample[-1] >= 0 else amperes(LARGEST))
             else:
                 rail, v_a, v_b = (
                     volts(values[key]) for key in (self._cue.circuit.rail, "v_a", "v_b")

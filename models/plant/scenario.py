@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 
 from ..errors import InputError, require_range
-from ..module import Module
+from ..pv_array import PVArray
 from .circuit import Circuit
 from .terms import STEP, steps_in
 from .timeline import Cue, Event, Weather, cues
@@ -107,7 +107,7 @@ class Scenario:
 
     name: str
     duration: float
-    module: Module
+    array: PVArray
     weather: Weather
     circuit: Circuit
     control: Control | None
@@ -140,7 +140,7 @@ class Scenario:
         return tuple(key for key, part in controls.items() if part and part.kind == EXTERNAL)
 
     def cues(self) -> Iterator[Cue]:
-        for cue in cues(self.module, self.weather, self.circuit, self.events, self.capture_at):
+        for cue in cues(self.array, self.weather, self.circuit, self.events, self.capture_at):
             if cue.step > self.steps:
                 return
             yield cue

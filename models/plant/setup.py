@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from ..errors import InputError
-from ..module import Scene
 from ..monitors.converter import Converter
+from ..scene import Scene
 from .circuit import Circuit
 from .inverter import InverterDrive, InverterTuning
 from .limits import require_stable
@@ -15,7 +15,7 @@ from .sensors import full_scale, watched_stages
 from .source import Source
 from .supervisor import Response
 from .terms import CLOCK, STEP, Row, cycles_in, steps_in
-from .timeline import scene_in
+from .timeline import scene_in, with_defects
 from .tracker import Drive, TrackerTuning
 
 LARGEST = 2048.0  # V or A, in the solver's number format
@@ -71,14 +71,16 @@ class Setup:
     @cached_property
     def scenes(self) -> list[Scene]:
         """The scene at the start and at each event's end, and the brightest and coldest clear."""
-        module, weathers = self.scenario.module, [self.scenario.weather]
+        array, weathers = self.scenario.array, [self.scenario.weather]
+        arrays = [array]
         for event in sorted(self.scenario.events, key=lambda event: event.at):
-            if event.weather:
+            if event.weather or event.defects:
                 weathers.append({**weathers[-1], **event.weather})
+                arrays.append(with_defects(arrays[-1], event.defects))
         brightest = max(weather["irradiance"] for weather in weathers)
         coldest = min(weather["temperature"] for weather in weathers)
-        scenes = [scene_in(module, weather) for weather in weathers]
-        return [*scenes, Scene.of(module, brightest, coldest)]
+        scenes = list(map(scene_in, arrays, weathers))
+        return [*scenes, Scene.of(array, brightest, coldest).unshaded()]
 
     @property
     def first_scene(self) -> Scene:
@@ -87,8 +89,9 @@ class Setup:
         return scene
 
     def rows(self, circuit: Circuit, stopped: bool) -> dict[str, Row]:
-        module = self.scenario.module
-        drop = module.bypass_diodes * module.forward_voltage if module.bypass_diodes else math.inf
+        array = self.scenario.array
+        diodes = array.module.bypass_diodes * array.series
+        drop = diodes * array.module.forward_voltage if diodes else math.inf
         return circuit.rows(drop, arc=2 * self._volts if stopped else 0)
 
     @property
@@ -150,9 +153,9 @@ class Setup:
         # The ripple that gives the wanted frequency at the clear module's maximum.
         duty = max(1 - clear.v_mp / self._volts, 0.25)
         ripple = clear.v_mp * duty / (boost.inductance * (control.frequency or SLIDING_FREQUENCY))
-        # The voltage loop's time constant is √LC. A sweep takes a tenth of Isc from the capacitor.
+        # The voltage loop's time constant is √LC. A sweep draws at most Isc / 2 from C.
         settling = max(6 * math.sqrt(boost.inductance * boost.capacitance_in), 1e-3)
-        charging = 10 * boost.capacitance_in * clear.v_oc / max(clear.i_sc, 1e-3)
+        charging = 2 * boost.capacitance_in * clear.v_oc / max(clear.i_sc, 1e-3)
         interval = steps_in(control.interval or min(settling, 1))
         return TrackerTuning(
             drive=drive,
@@ -162,7 +165,7 @@ class Setup:
             gain=min(math.sqrt(boost.capacitance_in / boost.inductance), MOST_GAIN),
             interval=interval,
             perturbation=control.perturbation or clear.v_oc / 128,
-            slope=max(clear.v_oc, 1) / max(interval, steps_in(min(charging, 1))),
+            slope=max(clear.v_oc, 1) / max(2 * interval, steps_in(min(charging, 1))),
             rescan=math.ceil(control.rescan / STEP / interval),
         )
 

@@ -24,23 +24,34 @@ class Response(enum.Enum):
 
 @dataclass
 class Record:
-    """A stage's first fault. Times are in steps."""
+    """A stage's fault. Times are in steps."""
 
+    stage: str
     detected_at: int | None = None
     isolated_at: int | None = None
     fault: str = ""
 
 
+def fresh_records() -> dict[str, Record]:
+    """Each stage's first fault, and the first failed switch after that."""
+    return {stage + suffix: Record(stage) for stage in STAGE_TABLES for suffix in ("", "_again")}
+
+
 class Supervisor:
-    """`spared` has a bit for each switch that has been replaced."""
+    """`spared` has a bit for each switch that has been replaced.
+
+    A fault that is no switch's must not leave the boost unwatched, so its monitor is `rearmed`.
+    """
 
     def __init__(self, response: Response, changeover: int) -> None:
         self._response, self._changeover = response, changeover
-        self.records = {stage: Record() for stage in STAGE_TABLES}
-        self.stopped, self.spared = False, 0
+        self.records = fresh_records()
+        self.stopped, self.rearmed, self.spared = False, False, 0
         self._failed = self._waited = 0
+        self._again = dict.fromkeys(STAGE_TABLES, False)
 
     def step(self, now: int, latches: dict[str, Latch]) -> None:
+        self.rearmed = False
         if self.stopped:
             self._waited += 1
             has_spare = self._response is Response.SPARE and not self._failed & self.spared
@@ -50,13 +61,16 @@ class Supervisor:
             return
         for stage, latch in latches.items():
             if latch.detected_at is None:
+                self._again[stage] = self.records[stage].detected_at is not None
                 continue
-            record = self.records[stage]
-            if record.detected_at is None:
-                record.detected_at = now
-            if latch.fault and not record.fault:
-                record.isolated_at, record.fault = now, latch.fault
-            overdue = bool(latch.fault) or latch.samples - latch.detected_at > GRACE
-            if latch.fault == "transistor" if stage == "converter" else overdue:
+            is_a_switch = stage == "inverter" or latch.fault == "transistor"
+            record = self.records[stage + "_again" * self._again[stage]]
+            if is_a_switch or not self._again[stage]:
+                if record.detected_at is None:
+                    record.detected_at = now - (latch.samples - 1 - latch.detected_at)
+                if latch.fault and not record.fault:
+                    record.isolated_at, record.fault = now, latch.fault
+            if is_a_switch and (latch.fault or latch.samples - latch.detected_at > GRACE):
                 self._failed |= STAGE_SWITCHES[stage]
+            self.rearmed |= bool(latch.fault) and not is_a_switch
         self.stopped = self._failed != 0 and self._response is not Response.CONTINUE

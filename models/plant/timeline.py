@@ -4,14 +4,16 @@ import heapq
 import itertools
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from ..arrays import Floats
+from ..defects import Defect
 from ..errors import InputError
-from ..module import Module, Scene
+from ..pv_array import PVArray
+from ..scene import Scene
 from .circuit import Circuit
 from .terms import SWITCHES, steps_in
 
@@ -32,6 +34,7 @@ class Event:
     weather: Weather = field(default_factory=dict)
     components: Mapping[str, float] = field(default_factory=dict)
     fault: str = ""
+    defects: tuple[Defect, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -58,11 +61,15 @@ def parse_fault(text: str, switches: Sequence[str]) -> tuple[str, str]:
     )
 
 
-def scene_in(module: Module, weather: Weather) -> Scene:
+def with_defects(array: PVArray, defects: Sequence[Defect]) -> PVArray:
+    return replace(array, defects=(*array.defects, *defects)) if defects else array
+
+
+def scene_in(array: PVArray, weather: Weather) -> Scene:
     """The shade is moved by `shade_offset` cells, down and to the right. Beyond it all is clear."""
-    down, right = weather["shade_offset"]
+    module, (down, right) = array.module, weather["shade_offset"]
     dark = _moved(module.rows, down) @ (1 - weather["shade"]) @ _moved(module.columns, right).T
-    return Scene.of(module, weather["irradiance"], weather["temperature"], (1 - dark).clip(0, 1))
+    return Scene.of(array, weather["irradiance"], weather["temperature"], (1 - dark).clip(0, 1))
 
 
 def _moved(cells: int, offset: float) -> Floats:
@@ -94,7 +101,7 @@ class _Ramp:
 
 
 def cues(
-    module: Module,
+    array: PVArray,
     weather: Weather,
     circuit: Circuit,
     events: Sequence[Event],
@@ -116,6 +123,8 @@ def cues(
                 ramps[key] = _Ramp(start, start + steps_in(event.over), ramps[key].at(start), value)
             for name, value in event.components.items():
                 circuit = circuit.changed(name, value)
+            if event.defects:
+                array, shown = with_defects(array, event.defects), None
             if event.fault:
                 switch, failure = parse_fault(event.fault, circuit.switches)
                 bit = 1 << SWITCHES.index(switch)
@@ -128,5 +137,5 @@ def cues(
                 continue
             now = {key: ramp.at(step) for key, ramp in ramps.items()}
             same = shown and all(np.array_equal(now[key], shown[key]) for key in now)
-            scene, shown = None if same else scene_in(module, now), now
+            scene, shown = None if same else scene_in(array, now), now
             yield Cue(step, scene, circuit, failed["open"], failed["short"], step == capture_step)

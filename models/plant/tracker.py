@@ -57,7 +57,7 @@ class Tracker:
         self._phase, self._age, self._held = Phase.OPEN, 0, 0
         self.v_ref = self._best_power = self._best_voltage = self._last_power = 0.0
         self._last_voltage = 0.0
-        self._rising = self._retried = self._on = False
+        self._rising = self._retried = self._has_climbed = self._on = False
 
     def step(
         self, v_pv: float, i_pv: float, i_l: float, mean_power: float, conductance: float
@@ -91,6 +91,7 @@ class Tracker:
 
     def _after_an_interval(self, v_pv: float, power: float) -> None:
         tuning, again = self._tuning, False
+        has_climbed, self._has_climbed = self._has_climbed, self._phase is Phase.CLIMB
         charging, self._last_voltage = v_pv - self._last_voltage > tuning.perturbation, v_pv
         if charging and self._phase in (Phase.OPEN, Phase.SETTLE):
             return
@@ -100,6 +101,7 @@ class Tracker:
             self._phase, self.v_ref = Phase.CLIMB, v_pv - v_pv / START_SHARE
         elif self._phase is Phase.CLIMB:
             self._perturb(v_pv, power)
+            again = has_climbed and power > 2 * self._last_power  # the light is back
         elif self._phase is Phase.SETTLE:
             moved = abs(power - self._best_power) > self._best_power / MISMATCH
             again = self._retried = moved and (power > self._best_power or not self._retried)

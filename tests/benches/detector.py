@@ -14,7 +14,7 @@ from pvhil.gateware.detector.formats import SAMPLE
 from pvhil.gateware.formats import CURRENT, POWER, VOLTAGE
 from pvhil.gateware.registers import Write
 from pvhil.models.detector import SAMPLES, Flag, Samples, Trust, detect, healthy_shape
-from pvhil.models.module import Scene
+from pvhil.models.scene import Scene
 from pvhil.sim.drivers import PERIOD_NS, Registers, start, ticks
 from support.scenes import REFERENCE, THESIS, one_cell, random_scene, thesis_scene
 

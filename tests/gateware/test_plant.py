@@ -128,8 +128,8 @@ def test_events_fall_on_their_step_however_slow_the_host(sim):
         assert (values[::50] == easy.samples[key]).all()
         assert (values[first : first + 2340] == easy.capture[key]).all()
     # A sample's i_pv is the mean over the step that ends there.
-    before, *after = crowded.samples["i_pv"][5000:5003]
-    assert before > 7.5 and after == pytest.approx([8.6 / 2, 8.6 / 4], rel=0.03)
+    falls = -np.diff(crowded.samples["i_pv"][4999:5004])
+    assert falls == pytest.approx([0, 0.4425 * 8.6 / 2, 0.4425 * 8.6 / 4, 0], abs=0.02)
 
 
 def test_a_real_time_run_counts_what_it_drops_and_how_long_it_waits(sim):
@@ -168,7 +168,7 @@ def test_a_function_runs_in_lock_step(sim, model):
     assert max(errors(ours, theirs).values()) <= 0.002
     with pytest.raises(InputError, match="at 0 s the controller gave a duty of 50"):
         sim.run(external, controller=lambda _: 50)
-    assert sim.emulate(external.module).p_mp == pytest.approx(251.5, abs=0.5)
+    assert sim.emulate(external.array).p_mp == pytest.approx(251.5, abs=0.5)
 
 
 def test_a_function_modulates_the_bridge(sim):
@@ -185,9 +185,9 @@ def test_a_run_leaves_the_board_as_it_should_be(sim, model):
     dim = Scenario.from_dict(
         BRIEF | {"event": [{"at": 1e-4, "irradiance": 100, "shade": "corner"}]}
     )
-    before = sim.emulate(dim.module)
+    before = sim.emulate(dim.array)
     first = sim.run(dim)
-    assert (sim.emulate(dim.module).i == before.i).all() and not sim.diagnose(before).flags
+    assert (sim.emulate(dim.array).i == before.i).all() and not sim.diagnose(before).flags
     sim.run(injected("grid", {"at": 1e-4, "fault": "S1:short"}, duration=2e-4))
     second = sim.run(dim)
     assert first == second and all(
@@ -199,3 +199,68 @@ def test_the_dark(sim):
     result = sim.run(Scenario.from_dict(BRIEF | {"irradiance": 0, "control": {"kind": "scan"}}))
     assert (result.tracking_efficiency, result.stage) == (None, "none")
     assert abs(result.samples["v_out"]).max() < 1e-3
+
+
+@pytest.mark.parametrize("board", ["sim", "model"])
+def test_a_second_fault_still_stops_the_plant(request, board):
+    run = request.getfixturevalue(board).run
+    short = {"at": 4e-3, "fault": "transistor:short"}
+    result = run(injected("global", {}, event=[{"at": 2e-3, "r_load": 60.0}, short], duration=6e-3))
+    assert [(fault.fault, fault.response) for fault in result.faults] == [
+        ("capacitor_or_load", "none"),
+        ("transistor", "stopped"),
+    ]
+    events = [{"at": 1e-3, "fault": "transistor:open"}, short]
+    spare = {"kind": "spare", "changeover": 5e-4}
+    result = run(injected("global", {}, event=events, duration=6e-3, protection=spare))
+    assert [fault.response for fault in result.faults] == ["spare", "stopped"]
+    assert 4e-3 < result.faults[1].detection_time < result.faults[1].time
+
+
+def test_a_collapsed_link_is_no_fault(sim):
+    boost = {
+        "inductance": 220e-6,
+        "capacitance_in": 10e-6,
+        "capacitance_out": 4.7e-6,
+        "r_inductor": 0.3,
+    }
+    tables = {"boost": boost, "bridge": {"l_load": 0.01, "r_load": 5}, "irradiance": 100}
+    tables |= {"control": {"duty": 0.8, "frequency": 50e3}, "duration": 4e-3}
+    result = sim.run(Scenario.from_dict(tables))
+    assert result.samples["v_out"].min() < 0 and not result.faults
+
+
+@pytest.mark.parametrize(
+    ("kind", "capacitance", "before"), [("perturb-observe", 47e-6, 0), ("scan", 470e-6, 600)]
+)
+def test_the_measuring_trackers_recover_within_20_ms(sim, kind, capacitance, before):
+    at = 0.02 if before else 0.004
+    tables = {
+        "boost": RESISTOR["boost"] | {"capacitance_in": capacitance},
+        "control": {"kind": kind},
+    }
+    light = {"irradiance": before, "event": [{"at": at, "irradiance": 1000}], "duration": at + 0.02}
+    samples = sim.run(Scenario.from_dict(tables | light)).samples
+    assert np.mean((samples["v_pv"] * samples["i_pv"] / samples["p_available"][-1])[-50:]) > 0.99
+
+
+def test_the_loop_closes_on_an_array_with_defects(sim, model):
+    boost = BOOST | {
+        "inductance": 1e-3,
+        "capacitance_in": 10e-6,
+        "capacitance_out": 4.7e-6,
+        "r_load": 60.0,
+    }
+    events = [{"at": 2e-3, "shade": {"2-3": "clear", "1": [[0.3] * 20] * 6}}]
+    events += [{"at": 4e-3, "defect": "diode-short,module=5,diode=1"}]
+    array = {"module": "half-cut-module", "series": 4, "parallel": 2, "event": events}
+    array |= {"defect": [{"kind": "wiring", "module": 8, "resistance": 1.0}]}
+    plant = Scenario.from_dict(
+        array | {"boost": boost, "control": {"kind": "global"}, "duration": 6e-3}
+    )
+    ours, theirs = sim.run(plant), model.run(plant)
+    available = ours.samples["p_available"][[100, 300, 500]]
+    assert available == pytest.approx(theirs.samples["p_available"][[100, 300, 500]], rel=1e-3)
+    assert available[0] > 1900 and (np.diff(available) < -10).all()
+    assert (ours.samples["v_pv"] * ours.samples["i_pv"])[-50:].mean() > 0.99 * available[-1]
+    assert (ours.faults, ours.stage) == ((), "pv")

@@ -3,8 +3,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from pvhil import InputError
-from pvhil.models.module import Scene
+from pvhil import InputError, InputWarning
+from pvhil.models.scene import Scene
 from support.figures import healthy_power_errors, pvmismatch_error
 from support.scenes import (
     REFERENCE,
@@ -82,6 +82,9 @@ def test_refuses_a_bad_grid(shade, message):
         Scene.of(REFERENCE, shade=shade)
 
 
-def test_refuses_diodes_that_do_not_share_the_rows():
-    with pytest.raises(InputError, match="cannot share 6 rows"):
-        replace(REFERENCE, bypass_diodes=4)
+def test_diodes_that_do_not_share_the_rows_follow_the_wiring():
+    with pytest.warns(InputWarning, match="cannot share 6 rows"):
+        module = replace(REFERENCE, bypass_diodes=4)
+    assert module.wiring[0].tolist() == [[*range(10), *range(19, 14, -1)]]
+    with pytest.raises(InputError, match="must be 3 numbers that add up to the 60"):
+        replace(REFERENCE, substrings=(20, 40))

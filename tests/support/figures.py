@@ -3,7 +3,7 @@
 import numpy as np
 
 import pvhil
-from pvhil.models.module import Scene
+from pvhil.models.scene import Scene
 from pvhil.models.sweep import clean
 
 from .scenes import REFERENCE, distance, emulate, measured, random_scene, with_cell

@@ -6,7 +6,8 @@ import numpy as np
 
 from pvhil import Sweep, read_shade
 from pvhil.models.cell import Cell
-from pvhil.models.module import Module, Scene
+from pvhil.models.module import Module
+from pvhil.models.scene import Scene
 
 REFERENCE = Module(
     name="Reference 60-cell module",
@@ -131,4 +132,4 @@ def measured(scene, points=256, noise=0.0, seed=0):
 
 
 def emulate(board, scene, points=256):
-    return board.emulate(scene.module, scene.irradiance, scene.temperature, scene.shade, points)
+    return board.emulate(scene.array, scene.irradiance, scene.temperature, scene.shade, points)

@@ -1,0 +1,97 @@
+"""The list of jobs that make a curve whose branches are in parallel.
+
+In series, voltages add at one current; in parallel, currents add at one voltage. A job takes a
+falling function y(u), turns it round onto an even grid of y, and writes or adds it to a table:
+
+    y(u) = cells(u − offset) + source[u × lookup] + level
+    target[y × scale] (+)= gain × u + bias
+
+So a table of currents becomes one of voltages, and back. The last job draws into the port.
+"""
+
+from amaranth.hdl import Cat, Module, Signal
+from amaranth.lib import data, wiring
+from amaranth.lib.memory import Memory
+from amaranth.lib.wiring import In, Out
+
+from ..bus import WORD_BITS
+from ..fixed import Q
+from ..formats import CELL_CURRENT, PORT_CURRENT, VOLTAGE
+from ..table import write_port
+from .loader import MOST_BATCHES
+from .segment import KNOT_BITS
+
+MOST_JOBS = 512
+TABLE_BITS = (11, KNOT_BITS, KNOT_BITS)  # tables count from 1, and 0 is none
+MIXED = Q(16, VOLTAGE.fraction, signed=True)
+PORT_GAIN = 2 ** (PORT_CURRENT.fraction - MIXED.fraction)  # that makes u amperes at the port
+
+ROUTE = data.StructLayout(
+    {
+        "first_batch": range(MOST_BATCHES),
+        "last_batch": range(MOST_BATCHES),
+        "uses_cells": 1,
+        "source": range(len(TABLE_BITS) + 1),
+        "target": range(len(TABLE_BITS) + 1),
+        "adds": 1,
+        "fine": 1,
+    }
+)
+GRID = data.StructLayout({"intervals": KNOT_BITS, "last_source_knot": KNOT_BITS})
+# A word each.
+FIELDS = {
+    "route": ROUTE,
+    "grid": GRID,
+    "offset": CELL_CURRENT,
+    "lookup": Q(20, 12),
+    "level": VOLTAGE,
+    "scale": Q(16, 16),
+    "gain": Q(16, 16),
+    "bias": VOLTAGE,
+}
+JOB_WORDS = len(FIELDS)
+JOB = data.StructLayout(FIELDS)
+
+
+class Agenda(wiring.Component):
+    """`next` fetches a `job`, which has settled when `done` pulses.
+
+    With a `count` of 0 there is one job all the same: every cell in series, into the port.
+    """
+
+    word: In(write_port(range(MOST_JOBS * JOB_WORDS), WORD_BITS))
+    count: In(range(MOST_JOBS + 1))
+    last_batch: In(range(MOST_BATCHES))
+    restart: In(1)
+    next: In(1)
+    job: Out(JOB)
+    is_last: Out(1)
+    done: Out(1)
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        m.submodules.words = words = Memory(shape=WORD_BITS, depth=MOST_JOBS * JOB_WORDS, init=[])
+        store, fetch = words.write_port(), words.read_port()
+        m.d.comb += [
+            store.en.eq(self.word.enable),
+            store.addr.eq(self.word.index),
+            store.data.eq(self.word.data),
+        ]
+        # A token runs along these: a cycle for each word, and two for the job to take effect.
+        token, fetched = Signal(JOB_WORDS + 3), Signal.like(self.count)
+        m.d.sync += token.eq(Cat(self.next, token))
+        m.d.comb += self.done.eq(token[-1])
+        with m.If(self.restart):
+            m.d.sync += [fetch.addr.eq(0), fetched.eq(0)]
+        with m.Elif(self.next):
+            m.d.sync += [fetched.eq(fetched + 1), self.is_last.eq(fetched + 1 >= self.count)]
+        with m.Elif(token[:JOB_WORDS].any()):
+            m.d.sync += fetch.addr.eq(fetch.addr + 1)
+
+        for number, name in enumerate(FIELDS):
+            with m.If(token[number + 1]):
+                m.d.sync += Cat(self.job[name]).eq(fetch.data)
+        with m.If(self.count == 0):
+            m.d.sync += self.job.eq(JOB.const({"route": {"uses_cells": 1}, "gain": PORT_GAIN}))
+            m.d.sync += self.job.route.last_batch.eq(self.last_batch)
+        return m

@@ -1,0 +1,197 @@
+"""Turn a scene's network into the emulator's jobs.
+
+The model says only over what range each table must reach, with a margin. The curve is the chip's.
+"""
+
+from collections import Counter
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from amaranth.lib import data
+
+from ...models.errors import InputError
+from ...models.network import Diode, String, Substring
+from ...models.scene import Scene
+from ..formats import CELL_CURRENT, VOLTAGE
+from ..registers import Entry, Words
+from .agenda import FIELDS, MOST_JOBS, PORT_GAIN, TABLE_BITS
+from .listing import Listing
+
+SUBSTRING, STRING, ARRAY = 1, 2, 3  # the tables: I(V), V(I) and I(V)
+SPAN = 2.0**CELL_CURRENT.integer  # of u
+KNOTS = 2 ** TABLE_BITS[-1] - 1
+SUBSTRING_KNOTS = 1024  # 13 mV apart, or twice as many if it can be driven far into reverse
+PER_UNIT = 16  # in the substring's table, for a unit of current
+LEAST_CURRENT = 0.005  # units over which a table reaches, so that its scale fits
+MARGIN = 1.02
+
+
+@dataclass(frozen=True)
+class _Range:
+    low: float
+    high: float
+
+    @property
+    def size(self) -> float:
+        return self.high - self.low
+
+
+class Planner:
+    """`listing` and `jobs` for a scene that gives some voltage.
+
+    The lanes count in `unit` amperes.
+    """
+
+    def __init__(self, scene: Scene) -> None:
+        self._scene, self._network, self._halves = scene, scene.network, scene.module.halves
+        strings = self._network.strings
+        # A blocked string leaks a little in its table, so Voc must then be where the table ends.
+        self._top = scene.v_oc * (1.0002 if all(string.blocks for string in strings) else 1.005)
+        self._ranges = {string: self._range(string) for string in strings}
+        # A half may take the whole string's current, and what the other half gives besides.
+        reverse = max(-currents.low for currents in self._ranges.values())
+        self.unit = max(1.0, 1.25 * (reverse + 2 * self._halves * scene.photocurrent) / SPAN)
+        self.listing = Listing(scene.junction, scene.photocurrent, self.unit)
+        self._jobs: list[dict[str, Any]] = []
+        if len(strings) == 1:
+            ((string, count),) = strings.items()
+            self._add_string(string, gain=PORT_GAIN * count * self._halves * self.unit)
+        else:
+            self._add_array()
+        if len(self._jobs) > MOST_JOBS:
+            raise InputError(
+                f"this array takes {len(self._jobs)} jobs, but the emulator holds {MOST_JOBS}: one "
+                "for each string that differs, and up to four for each substring with unequal "
+                "halves, or with a diode that is no fixed drop"
+            )
+
+    @property
+    def jobs(self) -> Words:
+        words = []
+        for job in self._jobs:
+            for name, shape in FIELDS.items():
+                value = job if isinstance(shape, data.Layout) else job.get(name, 0)
+                words.append(Entry(f"a job's {name}", "", shape).encode(value))
+        return np.concatenate(words)
+
+    def _range(self, string: String) -> _Range:
+        line = self._network.string_line(string)
+        reverses = len(self._network.strings) > 1 and not string.blocks
+        low = min(float(line.current(self._top)), 0) if reverses else 0
+        return _Range(MARGIN * low, MARGIN * max(float(line.current(0)), 0) + 1e-6)
+
+    def _add_array(self) -> None:
+        """Add up the strings' currents, turn that into V(I), and draw it."""
+        strings = self._network.strings
+        i_sc = max(
+            sum(self._ranges[string].high * count for string, count in strings.items()), 1e-3
+        )
+        reverse = sum(-self._ranges[string].low * count for string, count in strings.items())
+        unit = self._halves * self.unit
+        per_ampere = min(
+            VOLTAGE.highest / 2 / max(i_sc, reverse), 60_000 / unit / max(strings.values())
+        )
+        volts = _Range(-0.002 * self._top, self._top)  # so that V(I) crosses zero at Isc
+        for number, (string, count) in enumerate(strings.items()):
+            self._add_string(
+                string,
+                target=ARRAY,
+                adds=number > 0,
+                intervals=KNOTS,
+                scale=(KNOTS - 1) / volts.size,
+                level=-volts.low,
+                gain=per_ampere * count * unit,
+                bias=per_ampere * count * self._ranges[string].low,
+            )
+        scale = (KNOTS - 1) / (per_ampere * i_sc)
+        turned = {
+            "target": STRING,
+            "intervals": KNOTS,
+            "scale": scale,
+            "gain": volts.size / SPAN,
+            "bias": volts.low,
+        }
+        self._jobs.append(_reading(ARRAY, KNOTS) | turned)
+        self._jobs.append(_reading(STRING, KNOTS) | {"gain": PORT_GAIN * i_sc / SPAN})
+
+    def _add_string(self, string: String, **job: Any) -> None:
+        """In a half-cut string, u is the current of one half."""
+        currents, unit = self._ranges[string], self._halves * self.unit
+        job |= {
+            "fine": self._scene.array.series > 1,
+            "offset": -currents.low / unit,
+            "level": job.get("level", 0) - string.drop,
+        }
+        plain = {
+            part: count
+            for part, count in string.substrings
+            if part.is_explicit and len(part.chains) == self._halves
+        }
+        lookup = int((KNOTS - 1) / max(currents.size / unit, LEAST_CURRENT))
+        for part, count in string.substrings:
+            if part not in plain:
+                self._add_substring(part, count, currents, lookup, adds="source" in job)
+                job |= {"source": STRING, "lookup": lookup, "last_source_knot": KNOTS - 1}
+        first = self.listing.batches
+        for part, count in plain.items():
+            self.listing.add(part.chains[0], count, bypassed=part.diode is not None)
+        if string.resistance:
+            self.listing.add_wire(string.resistance * self._halves)
+        self._jobs.append(job | self._since(first))
+
+    def _add_substring(
+        self, part: Substring, count: int, currents: _Range, lookup: int, adds: bool
+    ) -> None:
+        """Add up its branches' currents, and add the voltage that this gives to the string's."""
+        volts, knots = self._voltages(part, count, currents)
+        branches = Counter(part.branches)
+        if part.diode and part.diode.is_ideal:
+            del branches[part.diode]
+        grid = {"target": SUBSTRING, "intervals": knots, "scale": (knots - 1) / volts.size}
+        for number, (branch, times) in enumerate(branches.items()):
+            first = self.listing.batches
+            self.listing.add(branch)
+            reverse = max(-float(self._network.branch_line(branch).current(volts.high)), 0)
+            # A diode's table is flat where it blocks, and that must be well inside the range.
+            blocks = isinstance(branch, Diode) and branch.reversed
+            offset = (MARGIN * reverse + blocks * 1e-5) / self.unit
+            shares = {
+                "gain": PER_UNIT * times,
+                "bias": -PER_UNIT * times * offset,
+                "adds": number > 0,
+            }
+            self._jobs.append(
+                grid | shares | self._since(first) | {"offset": offset, "level": -volts.low}
+            )
+        self._jobs.append(
+            _reading(SUBSTRING, knots)
+            | {
+                "level": -PER_UNIT * currents.low / self.unit,
+                "scale": lookup / PER_UNIT / self._halves,
+            }
+            | {"target": STRING, "intervals": KNOTS, "adds": adds}
+            | {"gain": count * volts.size / SPAN, "bias": count * volts.low}
+        )
+
+    def _voltages(self, part: Substring, count: int, currents: _Range) -> tuple[_Range, int]:
+        """A fixed drop needs no job: it is where the range ends."""
+        ends = np.array([currents.high, currents.low - 0.05 * currents.high])
+        low, high = self._network.substring_voltage(part, ends).tolist()
+        low = max(low, -min(1.1 * self._scene.v_oc + 1, 2000) / count)
+        clamp = part.diode if part.diode and part.diode.is_ideal else None
+        if not part.chains or (clamp and clamp.reversed):
+            low = min(low, high - 0.1)
+        else:
+            high = max(high, low + 0.1)
+        deep = -low > high
+        return _Range(low, high), 2 * SUBSTRING_KNOTS - 1 if deep else SUBSTRING_KNOTS
+
+    def _since(self, first: int) -> dict[str, Any]:
+        last = self.listing.batches - 1
+        return {"uses_cells": 1, "first_batch": first, "last_batch": last} if last >= first else {}
+
+
+def _reading(table: int, knots: int) -> dict[str, Any]:
+    """u spans the table."""
+    return {"source": table, "lookup": (knots - 1) / SPAN, "last_source_knot": knots - 1, "fine": 1}

@@ -1,0 +1,33 @@
+"""Read a photograph, the way up that its camera meant."""
+
+import warnings
+from pathlib import Path
+
+import numpy as np
+from PIL import Image, ImageOps, UnidentifiedImageError
+
+from ...models.arrays import Floats
+from ...models.errors import InputError
+
+MOST_PIXELS = 120_000_000
+LONGEST_SIDE = 2000  # pixels that are kept
+
+
+def read_photo(path: Path) -> tuple[Floats, float]:
+    """sRGB from 0 to 1, and how many of its pixels there are to one of the file's."""
+    try:
+        with warnings.catch_warnings(action="ignore"), Image.open(path) as file:
+            if file.width * file.height > MOST_PIXELS:
+                raise Image.DecompressionBombError
+            picture = ImageOps.exif_transpose(file)
+            if picture.mode.startswith("I"):  # 16-bit grey, which `convert` would clip
+                picture = Image.fromarray((np.asarray(picture) >> 8).astype(np.uint8))
+            picture, width = picture.convert("RGB"), picture.width
+    except Image.DecompressionBombError:
+        raise InputError(f"has more than the limit of {MOST_PIXELS:,} pixels") from None
+    except UnidentifiedImageError:
+        raise InputError("is no picture that can be read; save it as JPEG or PNG") from None
+    except (OSError, ValueError, SyntaxError) as error:
+        raise InputError(f"cannot be read: {getattr(error, 'strerror', None) or error}") from None
+    picture.thumbnail((LONGEST_SIDE, LONGEST_SIDE))
+    return np.asarray(picture, dtype=float) / 255, picture.width / width
