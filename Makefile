@@ -3,14 +3,18 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 LAYERS := models gateware sim boards host
 
-.PHONY: demo test test-synthesis test-routing test-soak lint bench docs traces clean
+.PHONY: demo test test-slow test-synthesis test-routing test-soak lint bench docs traces clean
 
 # The tour needs only the product; the other targets add the development tools.
 demo: $(VENV)/product
 	$(BIN)/pvhil demo --plot demo.png
 
 test: $(VENV)/tools
-	$(BIN)/pytest -n 2 --dist worksteal -m "not synthesis and not routing and not soak"
+	$(BIN)/pytest -n 2 --dist worksteal -m "not synthesis and not routing and not soak and not slow"
+
+# The long seeded campaigns, and the benches of the whole design.
+test-slow: $(VENV)/tools
+	$(BIN)/pytest -n 2 --dist worksteal -m slow
 
 # The ZedBoard's budgets, and the benches on the mapped netlist.
 test-synthesis: $(VENV)/tools
@@ -42,6 +46,7 @@ docs: $(VENV)/product
 traces: $(VENV)/tools
 	cd tests && $(abspath $(BIN))/python -m support.circuits
 	cd tests && $(abspath $(BIN))/python -m support.plants
+	cd tests && $(abspath $(BIN))/python -m support.netlists
 
 clean:
 	rm -rf build dist *.egg-info demo.png $(VENV)

@@ -11,7 +11,7 @@ from ..models.module import Module
 from ..models.pv_array import PVArray
 from ..models.scene import Scene
 from ..models.sweep import CleanSweep, Sweep, UnreliableSweepError, clean
-from ..models.thresholds import Thresholds
+from ..models.thresholds import Thresholds, shows_hot_spots
 from .results import EmulatedCurve
 
 Source = Samples | Scene  # samples from the host, or a scene for the emulator
@@ -59,6 +59,7 @@ def compare(
             thresholds=Thresholds.suited_to(scene.array, i_sc=curve.i_sc, v_oc=curve.v_oc),
             v_mp=curve.v_mp,
             i_mp=curve.i_mp,
+            notes=_blind_spots(scene.array),
         )
 
     healthy = None if reference is None else clean_reference(reference)
@@ -78,7 +79,7 @@ def compare(
         implied = STC_IRRADIANCE * sweep.i_sc / array.photocurrent
         source = _healthy_curve(array, light or min(implied, 1.5 * STC_IRRADIANCE), heat)
         trust = Trust.CURRENT if light else Trust.VOLTAGE
-        notes = _doubts(sweep, source.v_oc)
+        notes = [*_doubts(sweep, source.v_oc), *_blind_spots(array)]
         if implied > 2 * (light or STC_IRRADIANCE):
             notes.append(f"Isc would take {implied:.0f} W/m² on this module; check units and light")
     elif reference is not None and healthy is not None:
@@ -130,6 +131,11 @@ def _weather(curve: Curve | Sweep) -> tuple[float | None, float | None]:
 
 def _usable(irradiance: float | None) -> float | None:
     return irradiance if irradiance is not None and irradiance >= DIMMEST else None
+
+
+def _blind_spots(array: PVArray) -> tuple[str, ...]:
+    note = "an array's curve hides hot spots, and can hide one shaded substring: trace its modules"
+    return () if shows_hot_spots(array) else (note,)
 
 
 def _doubts(sweep: CleanSweep, reference_v_oc: float) -> list[str]:

@@ -49,7 +49,8 @@ def sentences(diagnosis: Diagnosis) -> list[str]:
         "low_current": "Low current: the whole module gives less than this light should.",
         "unreliable": f"Unreliable, so not diagnosed ({diagnosis.reason}).",
     }
-    return [meanings[flag] for flag in diagnosis.flags] or ["Healthy: no step and no hot spot."]
+    healthy = "Healthy: no step and no sign of a hot spot."
+    return [meanings[flag] for flag in diagnosis.flags] or [healthy]
 
 
 def _hot_spot(diagnosis: Diagnosis) -> str:

@@ -21,6 +21,11 @@ CORNER_POWER = 20.0  # W
 LEAST_LOSS = 0.025  # of Voc, that counts as a short: 8 °C of error in the temperature makes as much
 
 
+def shows_hot_spots(array: PVArray) -> bool:
+    """In a longer string a plateau is too short to measure, and other strings bend it."""
+    return array.series <= 2 and array.parallel == 1
+
+
 def _threshold(default: float, unit: str, doc: str) -> Any:
     return field(default=default, metadata={"unit": unit, "doc": doc})
 
@@ -107,14 +112,16 @@ class Thresholds:
                 dark=max(0.01 * array.photocurrent, 1e-4),
                 # No real cell is better than this, and the register must hold it.
                 resistance_shunt=min(module.cell.resistance_shunt, 1000),
-                corner_current=min(CORNER_POWER / substring * strings, 500),
-                heat=base.heat * strings * module.halves,
+                corner_current=CORNER_POWER / substring,
+                heat=base.heat * module.halves,
                 step_height=max(base.step_height / strings, base.step_height / 3),
                 last_step=max(base.last_step, 1 - 0.5 / (module.groups * array.series)),
                 # Bypassed substrings take voltage, so a string's knees may come at any.
                 open_voltage=0.5 / diodes if diodes and array.series == 1 else 0,
                 short_voltage=1 - max(0.65 / diodes, LEAST_LOSS) if diodes else 0,
             )
+            if not shows_hot_spots(array):
+                base = replace(base, corner=100, heat=60_000)
         elif v_oc < 5 * CELL_VOLTAGE:
             base = replace(base, dark=1e-4)  # a bare cell, which may be a very small one
         one_shunt = v_oc / (base.resistance_shunt * max(i_sc, base.dark))
@@ -129,7 +136,7 @@ class Thresholds:
             step_height=max(base.step_height, 5 * ripple),
             prominence=base.prominence * max(1, ripple / QUIET),
             sharp_knee=base.sharp_knee * louder,
-            corner=base.corner * louder,
+            corner=min(base.corner * louder, 100),
             harmless_sag=min(base.harmless_sag + 2 * sag_noise, 100),
             open_slope=min(max(base.open_slope * louder, 1.5 * one_shunt), 100),
         )

@@ -197,7 +197,7 @@ class Emulator(Instrument):
             self.cueing.v_mp.eq(registers.v_mp),
             self.cueing.i_mp.eq(registers.i_mp),
         ]
-        overflow = too_bright | loader.overflow | series.overflow
+        overflow = too_bright | loader.overflow | (series.overflow & job.route.uses_cells)
         m.d.sync += registers.faults.eq(Cat(overflow, tessellator.coarse))
 
         pending, degraded = Signal(), Signal()

@@ -14,6 +14,7 @@ from ..formats import CELL_CURRENT, CELL_VOLTAGE, PORT_CURRENT, SUNS, VOLTAGE
 from ..registers import Write
 from .agenda import JOB_WORDS
 from .cell import REVERSE_KNOTS
+from .core import DARKEST
 from .listing import cell_entries, junction_table
 from .loader import LANES, MOST_BATCHES
 from .planner import Planner
@@ -79,7 +80,7 @@ def _plain_writes(scene: Scene) -> list[Write]:
 
 
 def _planned_writes(scene: Scene) -> list[Write]:
-    if not scene.v_oc:
+    if scene.v_oc < DARKEST.raw.value * VOLTAGE.step:
         dark = {"cells": cell_entries(0, 1), "photocurrent": 0, "cell_count": 1, "job_count": 0}
         return [*_tables([scene.junction]), *(Write(*write) for write in dark.items())]
     for string in scene.network.strings:

@@ -35,6 +35,8 @@ def run(session: Session, options: SceneOptions, points: int | None, outputs: Ou
 
     with session.connect() as board:
         curve, diagnosis = examine(board, scene, points)
+    for note in diagnosis.notes:
+        terminal.note(note)
     if outputs.points:
         write_csv(outputs.points, {"v": curve.v, "i": curve.i})
     if outputs.table:

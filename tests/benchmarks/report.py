@@ -4,6 +4,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from dataclasses import replace
 from itertools import product
 from pathlib import Path
 
@@ -14,9 +15,18 @@ from rich.table import Table
 import pvhil
 from pvhil.gateware.emulator.port import PORT_LATENCY
 from pvhil.host.packaged import EXAMPLES
-from support import figures, plants, runs
+from support import figures, netlists, plants, runs
+from support.arrays import HALF_CUT, SHOCKLEY, all_cells_different
 from support.circuits import CIRCUITS, BridgeCircuit, first_excited, trace
-from support.scenes import REFERENCE, THESIS, all_different, emulate, measured, thesis_scene
+from support.scenes import (
+    REFERENCE,
+    THESIS,
+    all_different,
+    distance,
+    emulate,
+    measured,
+    thesis_scene,
+)
 from support.soak import bridge_soak
 
 SHARED = Path(__file__).parents[3] / "shared"
@@ -54,6 +64,35 @@ def accuracy(board, detector):
         for name, known in (("with", module), ("without", None)):
             flagged = sum(bool(detector.diagnose(s, module=known).flags) for s in sweeps)
             yield f"measured: healthy flagged, {name} module", f"{flagged} of {len(sweeps)}", "≤ 1%"
+
+
+def arrays(board):
+    yield (
+        "gateware, worst of 385 arrays",
+        f"{max(figures.array_errors(board, range(385))):.3%}",
+        "≤ 0.1%",
+    )
+    recorded = np.load(netlists.RECORDED)
+    errors = [distance(scene, *recorded[name]).max() for name, scene in netlists.scenes().items()]
+    yield "model against ngspice", f"{max(errors):.4%}", "≤ 0.2%"
+    for name, module, series, target in (
+        ("22 × 60 different cells", REFERENCE, 22, "≤ 100,000"),
+        ("22 × 60, Shockley diodes", replace(REFERENCE, **SHOCKLEY), 22, ""),
+        ("30 × 72", replace(REFERENCE, columns=12), 30, ""),
+        ("120 half cells", HALF_CUT, 1, ""),
+        ("30 × 144 half cells", replace(HALF_CUT, columns=24), 30, ""),
+    ):
+        curve = emulate(board, all_cells_different(module, series), None)
+        yield f"cycles, {name}", curve.cycles["curve"], target
+    fits = [error for error in figures.cec_errors() if not isinstance(error, str)]
+    yield "CEC modules", f"{len(fits)} of 500, worst {max(fits):.2%}", "≥ 99% within 0.5%"
+    for colour in ("blue", "black"):
+        errors = np.array(list(figures.photo_errors(colour, range(100, 140))))
+        yield (
+            f"photographs, {colour}",
+            f"worst {errors.max():.3f}; {(errors <= 0.05).sum()} of 40",
+            "≤ 0.05",
+        )
 
 
 def monitors(board):
@@ -159,6 +198,7 @@ if __name__ == "__main__":
         show("Cycles", cycles(board), "the thesis")
         show("Virtual board", speed(board, detector))
         show("Accuracy", accuracy(board, detector))
+        show("Arrays", arrays(board))
         show("Plant", plant(board))
     with pvhil.connect("sim", instruments=["bridge"]), pvhil.connect("sim") as board:
         show("Converter monitors", monitors(board))

@@ -30,7 +30,10 @@ CORES = {
 }
 
 
-@pytest.mark.parametrize("name", CORES)
+WHOLE_DESIGNS = [pytest.param(name, marks=pytest.mark.slow) for name in ("top", "standalone")]
+
+
+@pytest.mark.parametrize("name", [*WHOLE_DESIGNS, *list(CORES)[len(WHOLE_DESIGNS) :]])
 def test_bench(name, tmp_path):
     run_bench(to_verilog(CORES[name](), "core"), "core", f"benches.{name}", tmp_path)
 

@@ -1,10 +1,20 @@
 """The measured figures. The tests hold them to their targets, and `make bench` prints them."""
 
+import random
+import warnings
+
 import numpy as np
+from scipy.optimize import least_squares
 
 import pvhil
+from pvhil import Cell, InputError, PVModule, read_curves
+from pvhil.host import cec
+from pvhil.models.cell import thermal_voltage
 from pvhil.models.scene import Scene
+from pvhil.models.shadow import find_shadow, straighten
 from pvhil.models.sweep import clean
+from support.arrays import random_array
+from support.photos import render
 
 from .scenes import REFERENCE, distance, emulate, measured, random_scene, with_cell
 
@@ -98,3 +108,85 @@ def healthy_power_errors(shared):
         modelled = Scene.of(module, sweep.irradiance, sweep.temperature).curve(2)
         errors.append(modelled.p_mp / (real.v_mp * real.i_mp) - 1)
     return np.abs(errors)
+
+
+def cec_errors(count=500):
+    """For seeded crystalline modules, the worst miss of Isc, Voc and power; or why none fits."""
+    crystalline = [entry for entry in cec.library() if entry.technology in cec.CRYSTALLINE]
+    for entry in random.Random(0).sample(crystalline, count):
+        try:
+            with warnings.catch_warnings(action="ignore"):
+                curve, sheet = Scene.of(PVModule.load(entry.name)).curve(2), entry.sheet
+        except InputError as error:
+            yield str(error)
+            continue
+        wanted = (sheet["i_sc"], sheet["v_oc"], sheet["v_mp"] * sheet["i_mp"])
+        yield abs(np.divide((curve.i_sc, curve.v_oc, curve.p_mp), wanted) - 1).max()
+
+
+def masked_cell_fit(shared, clear_name, masked_name):
+    """Fit a module to the clear sweep, then one cell's δ and breakdown to the masked one.
+
+    Returns the masked sweep's distances from the fit, δ and the breakdown voltage.
+    """
+    clear, masked = (
+        read_curves(shared / "data/iv-masked-cell" / name)[0] for name in (clear_name, masked_name)
+    )
+
+    def module(values, **changes):
+        photocurrent, v_oc, ideality, series, shunt = values
+        saturation = photocurrent / np.expm1(v_oc / 96 / ideality / thermal_voltage(25))
+        cell = Cell(
+            photocurrent=photocurrent,
+            saturation_current=saturation,
+            ideality=ideality,
+            resistance_series=series,
+            resistance_shunt=shunt,
+            **changes,
+        )
+        return PVModule(cell=cell, rows=8, columns=12, bypass_diodes=3, substrings=(24, 48, 24))
+
+    def misses(scene, sweep):
+        """Along the diagonal, so that both the plateau and the fall count."""
+        line, scale = scene.network.line, sweep.v.max() / sweep.i.max()
+        on_curve = np.interp(sweep.i * scale - sweep.v, line.i * scale - line.v, line.i)
+        return (sweep.i - on_curve) / sweep.i.max()
+
+    start = [clear.i.max(), clear.v.max(), 1.2, 0.004, 10]
+    bounds = ([0, 30, 0.8, 0, 1], [20, 90, 2, 0.05, 500])
+    fit = least_squares(
+        lambda x: misses(Scene.of(module(x)), clear),
+        start,
+        bounds=bounds,
+        x_scale=start,
+        diff_step=1e-4,
+    ).x
+
+    def shaded(values):
+        # The sun and the temperature move a little in the five minutes between the sweeps.
+        light, breakdown, photocurrent, v_oc = values
+        shade = np.ones((8, 12))
+        shade[0, 0] = light
+        return Scene.of(
+            module([photocurrent, v_oc, *fit[2:]], breakdown_voltage=breakdown), shade=shade
+        )
+
+    start, bounds = [0.5, -4, *fit[:2]], ([0, -30, 0, 30], [1, -1, 20, 90])
+    best = least_squares(
+        lambda x: misses(shaded(x), masked), start, bounds=bounds, diff_step=1e-4
+    ).x
+    lit = masked.i > 0
+    return distance(shaded(best), masked.v[lit], masked.i[lit]), *best[:2]
+
+
+def photo_errors(colour, seeds):
+    """Each rendered photograph's worst cell, with its corners given."""
+    for seed in seeds:
+        picture, corners, area = render(seed, colour)
+        yield abs(find_shadow(straighten(picture / 255, corners, 6, 10), 6, 10).area - area).max()
+
+
+def array_errors(board, seeds):
+    for scene in map(random_array, seeds):
+        curve = emulate(board, scene, 1021)
+        yield distance(scene, curve.v, curve.i).max() if scene.v_oc else curve.p_mp
