@@ -52,7 +52,7 @@ class InstalledModule:
         ]
 
     def heat(self, network: Network, current: float) -> Floats:
-        """The watts that each cell dissipates while the string carries `current`."""
+        """The watts that each cell dissipates, or gives if negative, while `current` flows."""
         heat = np.zeros(self._module.cells)
         for halves, part, shorted in zip(
             self._module.wiring, self._all, self._shorted, strict=True
@@ -66,15 +66,14 @@ class InstalledModule:
                 and not (part.diode and voltage <= -part.diode.drop)
             )
             for places, chain in zip(self._live(halves), part.chains, strict=True):
-                flowing = (
-                    current / len(part.chains)
-                    if free
-                    else network.branch_line(chain).current(voltage)
-                )
+                shares = [(current / len(part.chains), 1.0)]
+                shares = shares if free else network.branch_line(chain).around(float(voltage))
+                flowing, weights = np.array(shares).T[..., np.newaxis]
                 for junction, cells in self._by_junction(places).items():
                     across = junction.voltage(self._photocurrents[cells] - flowing)
-                    heat[cells] = (self._series[cells] * flowing - across) * flowing
-        return np.maximum(heat, 0).reshape(self._module.rows, -1)
+                    watts = (self._series[cells] * flowing - across) * flowing
+                    heat[cells] = (weights * watts).sum(axis=0)
+        return heat.reshape(self._module.rows, -1)
 
     def _apply(self, defect: Defect) -> None:
         cells = defect.cells(self._module)

@@ -5,7 +5,7 @@
 
 import warnings
 from dataclasses import dataclass
-from functools import cached_property
+from functools import lru_cache
 from numbers import Integral
 
 import numpy as np
@@ -102,20 +102,23 @@ class Module:
         """The number of substrings. A module without diodes is one."""
         return max(self.bypass_diodes, 1)
 
-    @cached_property
+    @property
     def wiring(self) -> list[NDArray[np.intp]]:
         """For each substring, a row for each half: its cells' places in the flattened grid."""
-        places = np.arange(self.cells).reshape(self.rows, self.halves, -1).swapaxes(0, 1).copy()
-        places[:, 1::2] = places[:, 1::2, ::-1]
-        places[1:] = places[1:, :, ::-1]  # the right half mirrors the left
-        return np.split(
-            places.reshape(self.halves, -1), np.cumsum(self._spans[:-1], dtype=int), axis=1
-        )
+        return _wiring(self.rows, self.columns, self.halves, self._spans)
 
     @property
     def _spans(self) -> tuple[int, ...]:
         even, spare = divmod(self.cells_in_series, self.groups)
         return self.substrings or tuple(even + (n < spare) for n in range(self.groups))
+
+
+@lru_cache(maxsize=16)
+def _wiring(rows: int, columns: int, halves: int, spans: tuple[int, ...]) -> list[NDArray[np.intp]]:
+    places = np.arange(rows * columns).reshape(rows, halves, -1).swapaxes(0, 1).copy()
+    places[:, 1::2] = places[:, 1::2, ::-1]
+    places[1:] = places[1:, :, ::-1]  # the right half mirrors the left
+    return np.split(places.reshape(halves, -1), np.cumsum(spans[:-1], dtype=int), axis=1)
 
 
 def shade_grid(module: Module, shade: ArrayLike | None) -> Floats:

@@ -26,6 +26,15 @@ class Polyline:
     def current(self, voltage: ArrayLike) -> Floats:
         return np.asarray(np.interp(np.asarray(voltage, dtype=float), self.v[::-1], self.i[::-1]))
 
+    def around(self, voltage: float) -> list[tuple[float, float]]:
+        """The currents on either side of `voltage`, each with its share in the point there.
+
+        On a plateau a current says little of the voltage, so what follows from it is blended.
+        """
+        place = float(np.interp(voltage, self.v[::-1], np.arange(len(self.v))[::-1]))
+        before = min(int(place), len(self.v) - 2)
+        return [(self.i[before], before + 1 - place), (self.i[before + 1], place - before)]
+
     @classmethod
     def parallel(cls, branches: Iterable[tuple["Polyline", int]]) -> "Polyline":
         """Currents add, each branch so many times."""

@@ -122,10 +122,10 @@ class Scene:
         for number, module in enumerate(self.installed):
             string = self._strings[number // self.array.series]
             if (key := (id(module), id(string))) not in known:
-                current = max(float(network.string_line(string).current(0)), 0) if string else 0
-                known[key] = module.heat(network, current)
+                shares = network.string_line(string).around(0) if string else [(0.0, 1.0)]
+                known[key] = sum(share * module.heat(network, max(i, 0)) for i, share in shares)
             heat.append(known[key])
-        return np.reshape(heat, self.shade.shape)
+        return np.maximum(np.reshape(heat, self.shade.shape), 0)
 
     @cached_property
     def _strings(self) -> list[String | None]:

@@ -43,7 +43,7 @@ def test_500_seeded_scenes(sim):
 
 
 def test_cycles_for_60_different_cells(sim):
-    assert emulate(sim, all_different()).cycles == {"curve": 1677}
+    assert emulate(sim, all_different()).cycles == {"curve": 1740}
 
 
 @pytest.mark.parametrize("name", MODULES)

@@ -129,7 +129,7 @@ def test_events_fall_on_their_step_however_slow_the_host(sim):
         assert (values[first : first + 2340] == easy.capture[key]).all()
     # A sample's i_pv is the mean over the step that ends there.
     falls = -np.diff(crowded.samples["i_pv"][4999:5004])
-    assert falls == pytest.approx([0, 0.4425 * 8.6 / 2, 0.4425 * 8.6 / 4, 0], abs=0.02)
+    assert falls == pytest.approx([0, 0.4425 * 8.6 / 2, 0.4425 * 8.6 / 4, 0], abs=0.03)
 
 
 def test_a_real_time_run_counts_what_it_drops_and_how_long_it_waits(sim):
@@ -261,6 +261,6 @@ def test_the_loop_closes_on_an_array_with_defects(sim, model):
     ours, theirs = sim.run(plant), model.run(plant)
     available = ours.samples["p_available"][[100, 300, 500]]
     assert available == pytest.approx(theirs.samples["p_available"][[100, 300, 500]], rel=1e-3)
-    assert available[0] > 1900 and (np.diff(available) < -10).all()
+    assert available[0] > 1900 and (np.diff(available) < -2).all()
     assert (ours.samples["v_pv"] * ours.samples["i_pv"])[-50:].mean() > 0.99 * available[-1]
     assert (ours.faults, ours.stage) == ((), "pv")

@@ -155,7 +155,7 @@ def test_a_module_file(saved, encoding):
         ("rows = 6", "", "missing: rows"),
         ("rows = 6", "rows = 6.5", "must be a whole number"),
         ("rows = 6", "rows = true", "must be a whole number"),
-        ("rows = 6", "rows = 6\nhalf_cut = true", "half_cut"),
+        ("rows = 6", "rows = 6\nsubstrings = [30, 30]", "substrings is"),
         ("= 8.6", '= "8.6"', "must be a number"),
         ("= 8.6", "= 8,6", "not valid TOML.*line 8"),
         ("= 8.6", "= nan", "photocurrent is nan"),
