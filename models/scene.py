@@ -123,7 +123,8 @@ class Scene:
             string = self._strings[number // self.array.series]
             if (key := (id(module), id(string))) not in known:
                 shares = network.string_line(string).around(0) if string else [(0.0, 1.0)]
-                known[key] = sum(share * module.heat(network, max(i, 0)) for i, share in shares)
+                parts = [share * module.heat(network, max(i, 0)) for i, share in shares]
+                known[key] = np.sum(parts, axis=0)
             heat.append(known[key])
         return np.maximum(np.reshape(heat, self.shade.shape), 0)
 
