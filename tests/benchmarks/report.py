@@ -148,7 +148,7 @@ def plant(board):
     yield "grid current", f"{grid.distortion:.1%}, {grid.power_factor:.4f}", "≤ 5%, ≥ 0.99"
     with tempfile.TemporaryDirectory() as folder:
         file, text = Path(folder, "s.toml"), (EXAMPLES / "scenarios/shade-trap.toml").read_text()
-        for duration in (0.03, 0.3):
+        for duration in (0.01, 0.1):
             file.write_text(text.replace("duration = 0.03", f"duration = {duration}"))
             seconds, megabytes = run("run", file, "--out", Path(folder, "s.csv"))
             yield (
