@@ -14,7 +14,7 @@ import numpy as np
 
 from ..models.errors import InputError, InputWarning
 from ..models.monitors.converter import Signals
-from ..models.plant.loop import Outcome
+from ..models.plant.loop import Outcome, row_words
 from ..models.plant.quality import power_quality
 from ..models.plant.scenario import Scenario
 from ..models.plant.setup import Setup
@@ -169,8 +169,7 @@ def joined(pieces: list[Signals]) -> Signals:
 
 def _sample_steps(scenario: Scenario, real_time: bool) -> int:
     if scenario.sample_interval is None:
-        words = len(scenario.circuit.signals) + 3
-        least = math.ceil(words / LINK_WORDS / 1e-4) * 1e-4
+        least = math.ceil(row_words(scenario.circuit) / LINK_WORDS / 1e-4) * 1e-4
         return steps_in(least if real_time else SAMPLE_INTERVAL)
     steps = steps_in(scenario.sample_interval)
     if not math.isclose(seconds(steps), scenario.sample_interval, rel_tol=1e-3):

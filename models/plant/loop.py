@@ -39,9 +39,13 @@ class Outcome:
     late: float = 0.0
 
 
-def capture_rows(circuit: Circuit) -> int:
+def row_words(circuit: Circuit) -> int:
     """A row is the signals, with a word each for the step, the available power and the gates."""
-    return CAPTURE_WORDS // (len(circuit.signals) + 3)
+    return len(circuit.signals) + 3
+
+
+def capture_rows(circuit: Circuit) -> int:
+    return CAPTURE_WORDS // row_words(circuit)
 
 
 def pv_thresholds(setup: Setup) -> Thresholds:
