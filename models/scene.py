@@ -17,6 +17,7 @@ from .network import Network, String, Substring
 from .pv_array import PVArray, Shade
 
 MOST_DISTINCT_CELLS = 512 * 12  # what the emulator holds; the model takes no more, so both agree
+LEAST_HEAT = 1e-9  # W; less is what rounding leaves on a cell at 0 V
 REACH = 1.7  # times a clear module's photocurrent, which the hottest cell stays below
 
 
@@ -126,7 +127,8 @@ class Scene:
                 parts = [share * module.heat(network, max(i, 0)) for i, share in shares]
                 known[key] = np.sum(parts, axis=0)
             heat.append(known[key])
-        return np.maximum(np.reshape(heat, self.shade.shape), 0)
+        watts = np.reshape(heat, self.shade.shape)
+        return np.where(watts > LEAST_HEAT, watts, 0)
 
     @cached_property
     def _strings(self) -> list[String | None]:
