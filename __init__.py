@@ -12,7 +12,9 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from .host.auditing import AuditResult, Event, audit
     from .host.board import Board
+    from .host.causes import find_cause
     from .host.connection import connect
     from .host.converters import Boost, Bridge
     from .host.exports import write_spice, write_table
@@ -32,6 +34,7 @@ if TYPE_CHECKING:
     from .host.scenario import Scenario
     from .models.cell import Cell
     from .models.defects import Defect
+    from .models.diagnosis.cause import Cause
     from .models.errors import BoardError, InputError, InputWarning, PvhilError
     from .models.pv_array import PVArray
     from .models.reconfiguration import Reconfiguration, reconfigure
@@ -42,15 +45,18 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 
 __all__ = [
+    "AuditResult",
     "Board",
     "BoardError",
     "BoardStatus",
     "Boost",
     "Bridge",
+    "Cause",
     "Cell",
     "Defect",
     "Diagnosis",
     "EmulatedCurve",
+    "Event",
     "FaultVerdict",
     "InputError",
     "InputWarning",
@@ -65,7 +71,9 @@ __all__ = [
     "Sweep",
     "Thresholds",
     "TraceVerdict",
+    "audit",
     "connect",
+    "find_cause",
     "read_curves",
     "read_shade",
     "read_trace",
@@ -91,6 +99,8 @@ _HOMES = (
     "host.readers.shade",
     "host.converters",
     "host.readers.traces",
+    "host.causes",
+    "host.auditing",
     "host.scenario",
     "host.board",
     "host.connection",

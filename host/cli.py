@@ -12,6 +12,29 @@ from typer import Argument, Option
 
 from .. import __version__
 from ..models.errors import InputWarning, PvhilError
+from .options import (
+    BOARD_HELP,
+    MODULE_HELP,
+    Baud,
+    Blocking,
+    CaptureFile,
+    Columns,
+    Defects,
+    GateThreshold,
+    Irradiance,
+    Json,
+    ModuleName,
+    Parallel,
+    Plot,
+    Points,
+    Port,
+    Series,
+    ShadeCells,
+    ShadeColumns,
+    ShadeFiles,
+    ShadeRows,
+    Temperature,
+)
 from .packaged import DEFAULT_MODULE
 
 app = typer.Typer(
@@ -23,18 +46,6 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
-
-Port = Annotated[
-    str,
-    Option(
-        envvar="PVHIL_PORT",
-        help="sim (the virtual board), model (NumPy), a serial device or a pyserial URL.",
-    ),
-]
-Baud = Annotated[int | None, Option(min=1, help="A real port's baud rate.  [default: 2000000]")]
-Json = Annotated[bool, Option("--json", help="Write one JSON object a line.")]
-Plot = Annotated[Path | None, Option(metavar="FILE", help="Draw the result, as PNG, SVG or PDF.")]
-MODULE_HELP = "A module file, a packaged module, or a name in the CEC library."
 
 
 def _show_version(asked: bool) -> None:
@@ -60,37 +71,6 @@ def demo(port: Port = "sim", baud: Baud = None, plot: Plot = None, json: Json = 
     demo.run(session.Session(port, baud, json), plot)
 
 
-ModuleName = Annotated[str, Option("--module", metavar="M", help=MODULE_HELP)]
-Irradiance = Annotated[float, Option(metavar="G", help="In W/m².")]
-Temperature = Annotated[float, Option(metavar="T", help="Of the cells, in °C.")]
-Series = Annotated[int, Option(metavar="N", help="Modules in a string.")]
-Parallel = Annotated[int, Option(metavar="M", help="Strings in parallel.")]
-Blocking = Annotated[bool, Option("--blocking-diodes", help="Give each string one.")]
-Texts = list[str] | None
-ShadeFiles = Annotated[
-    Texts,
-    Option(
-        metavar="[N=]FILE",
-        help="A grid of the light on each cell, 0 to 1, or a scene's name; for module N. "
-        "May be repeated.",
-    ),
-]
-ShadeCells = Annotated[
-    Texts,
-    Option(metavar="[N:]R,C=LIGHT", help="Shade a cell, as 2,5=0.3, or a block, as 1-2,4-6=0."),
-]
-ShadeRows = Annotated[Texts, Option(metavar="[N:]R=LIGHT", help="Shade rows.")]
-ShadeColumns = Annotated[Texts, Option(metavar="[N:]C=LIGHT", help="Shade columns.")]
-Defects = Annotated[
-    Texts,
-    Option(
-        metavar="KIND,KEY=VALUE",
-        help="As shunt,module=1,row=2,column=5,resistance=0.5. The kinds are open, short, shunt, "
-        "hot, ageing, wiring, and diode-open, -short, -reversed or -resistive.",
-    ),
-]
-
-
 @app.command()
 def curve(
     module: ModuleName = DEFAULT_MODULE,
@@ -104,10 +84,7 @@ def curve(
     shade_row: ShadeRows = None,
     shade_column: ShadeColumns = None,
     defect: Defects = None,
-    points: Annotated[
-        int | None,
-        Option(metavar="N", help="From short to open circuit.  [default: 256; more for a string]"),
-    ] = None,
+    points: Points = None,
     out: Annotated[Path | None, Option(metavar="FILE", help="Write the points as CSV.")] = None,
     table: Annotated[
         Path | None, Option(metavar="FILE", help="Write them for a bench simulator.")
@@ -221,7 +198,7 @@ def diagnose(
     port: Port = "sim",
     baud: Baud = None,
 ) -> None:
-    """Find shade, hot spots and failed diodes in measured curves."""
+    """Find shade, hot spots and failed diodes in measured curves; with --module, the cause."""
     if reference and module:
         raise typer.BadParameter("give --reference or --module, not both")
     if (series, parallel) != (1, 1) and not module:
@@ -234,18 +211,39 @@ def diagnose(
         raise typer.Exit(1)
 
 
-Columns = Annotated[
-    list[str] | None,
-    Option(
-        "--column", metavar="NAME=TITLE", help="A signal's column, as v_a=CH1. May be repeated."
-    ),
-]
-GateThreshold = Annotated[
-    float | None, Option(metavar="V", help="The gate columns are voltages, and on above this.")
-]
-CaptureFile = Annotated[
-    Path | None, Option("--out", metavar="FILE", help="Write the samples around the alarm as CSV.")
-]
+@app.command()
+def audit(
+    log: Annotated[Path, Argument(help="A monitoring log.")],
+    plant: Annotated[Path, Option(metavar="TOML", help="Its columns, and its modules.")],
+    plot: Plot = None,
+    json: Json = False,
+    port: Annotated[str, Option(hidden=True, help="Ignored: no board is needed.")] = "",
+) -> None:
+    """Find the faults in a monitoring log."""
+    from .commands import audit
+
+    audit.run(log, plant, plot, json)
+
+
+@app.command()
+def dataset(
+    out: Annotated[Path, Option(metavar="FILE", help="The CSV to write.")],
+    module: ModuleName = DEFAULT_MODULE,
+    series: Series = 1,
+    parallel: Parallel = 1,
+    count: Annotated[int, Option(min=1, metavar="N", help="Curves in all.")] = 140,
+    points: Points = None,
+    noise: Annotated[float, Option(metavar="SHARE", help="Of Isc, on each current.")] = 0,
+    seed: Annotated[int, Option(min=0, help="The same seed gives the same set.")] = 0,
+    json: Json = False,
+    port: Port = "sim",
+    baud: Baud = None,
+) -> None:
+    """Write emulated curves with their faults' labels, to train a classifier on."""
+    from .commands import dataset, session, source
+
+    array = source.ArrayOptions(module, series, parallel)
+    dataset.run(session.Session(port, baud, json), array, out, count, points, noise, seed)
 
 
 @app.command()
@@ -352,9 +350,6 @@ def status(
     from .commands import session, status
 
     status.run(session.Session(port, baud, json), watch, clear)
-
-
-BOARD_HELP = "zedboard or ulx3s."
 
 
 @app.command()

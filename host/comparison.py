@@ -70,8 +70,8 @@ def compare(
             f"formats ({HIGHEST_CURRENT} A, {HIGHEST_VOLTAGE} V); if they are in other units, "
             "say so in the header, as in `I (mA)`"
         )
-    own_light, own_temperature = _weather(curve)
-    light = _usable(own_light if irradiance is None else irradiance)
+    own_light, own_temperature = weather_of(curve)
+    light = usable_irradiance(own_light if irradiance is None else irradiance)
     source = healthy_shape()
     trust, notes = Trust.SHAPE, []
     if array is not None:
@@ -85,7 +85,7 @@ def compare(
     elif reference is not None and healthy is not None:
         source, trust = healthy.samples, Trust.VOLTAGE
         notes = _doubts(sweep, source.v_oc)
-        if light and (reference_light := _usable(_weather(reference)[0] or irradiance)):
+        if light and (reference_light := usable_irradiance(weather_of(reference)[0] or irradiance)):
             source = Samples(source.current * light / reference_light, source.v_oc)
             trust = Trust.CURRENT
         elif sweep.i_sc < Thresholds.low_current * healthy.i_sc:
@@ -122,14 +122,14 @@ def _healthy_curve(array: PVArray, irradiance: float, temperature: float) -> Sam
     return Samples.of(Scene.of(array, irradiance, temperature))
 
 
-def _weather(curve: Curve | Sweep) -> tuple[float | None, float | None]:
+def weather_of(curve: Curve | Sweep) -> tuple[float | None, float | None]:
     known = curve._scene if isinstance(curve, EmulatedCurve) else curve
     if isinstance(known, Scene | Sweep):
         return known.irradiance, known.temperature
     return None, None
 
 
-def _usable(irradiance: float | None) -> float | None:
+def usable_irradiance(irradiance: float | None) -> float | None:
     return irradiance if irradiance is not None and irradiance >= DIMMEST else None
 
 

@@ -14,6 +14,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ..models.arrays import Floats
+from ..models.diagnosis.cause import Cause
 from ..models.errors import InputError
 from ..models.monitors.converter import Converter
 from .output import write_whole
@@ -65,26 +66,28 @@ def plot_emulated(
         save(figure, path, title, diagnosis)
 
 
-def plot_measured(path: Path, title: str, results: Sequence[tuple[str, Diagnosis]]) -> None:
+def plot_measured(
+    path: Path, title: str, results: Sequence[tuple[str, Diagnosis, Cause | None]]
+) -> None:
     """One curve in detail, or a small I-V panel for each of many."""
     with matplotlib.rc_context(STYLE):
         if len(results) == 1:
-            name, diagnosis = results[0]
+            name, diagnosis, cause = results[0]
             figure = Figure(figsize=(14, 4.8), layout="constrained")
             current, power, derivative = figure.subplots(1, 3)
             _draw_curves(current, power, diagnosis.v, diagnosis.i, diagnosis)
             _draw_derivative(derivative, diagnosis)
-            save(figure, path, f"{name}, {title}", diagnosis)
+            save(figure, path, f"{name}, {title}", diagnosis, cause)
             return
         shown = list(results)
         if len(shown) > MOST_PANELS:
-            shown = sorted(shown, key=lambda result: (bool(result[1].reason), not result[1].flags))
+            shown.sort(key=lambda result: _colour(*result[1:]) == "black")
             shown, title = shown[:MOST_PANELS], f"{title}: {MOST_PANELS} shown, flagged ones first"
         columns = math.ceil(math.sqrt(len(shown)))
         rows = math.ceil(len(shown) / columns)
         figure = Figure(figsize=(max(2.5 * columns, 8), 2 * rows + 1), layout="constrained")
-        for number, (name, diagnosis) in enumerate(shown, start=1):
-            _draw_panel(figure.add_subplot(rows, columns, number), name, diagnosis)
+        for number, result in enumerate(shown, start=1):
+            _draw_panel(figure.add_subplot(rows, columns, number), *result)
         figure.supxlabel("Voltage (V)")
         figure.supylabel("Current (A)")
         save(figure, path, f"{len(results)} curves, {title}")
@@ -171,11 +174,17 @@ def plot_shadow(
         save(figure, path, title)
 
 
-def save(figure: Figure, path: Path, title: str, diagnosis: Diagnosis | None = None) -> None:
+def save(
+    figure: Figure,
+    path: Path,
+    title: str,
+    diagnosis: Diagnosis | None = None,
+    cause: Cause | None = None,
+) -> None:
     figure.suptitle(printable(title), fontweight="bold")
     if diagnosis:
-        verdict = textwrap.fill("  ".join(sentences(diagnosis)), 120)
-        figure.supxlabel(verdict, color=_colour(diagnosis), fontsize=11)
+        verdict = textwrap.fill("  ".join(sentences(diagnosis, cause)), 120)
+        figure.supxlabel(verdict, color=_colour(diagnosis, cause), fontsize=11)
     picture = io.BytesIO()
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
@@ -183,8 +192,8 @@ def save(figure: Figure, path: Path, title: str, diagnosis: Diagnosis | None = N
     write_whole(path, picture.getvalue())
 
 
-def _colour(diagnosis: Diagnosis) -> str:
-    if diagnosis.reason or not diagnosis.flags:
+def _colour(diagnosis: Diagnosis, cause: Cause | None) -> str:
+    if (diagnosis.reason or not diagnosis.flags) and not (cause and cause.name):
         return "black"
     return ALARM if is_alarming(diagnosis) else CAUTION
 
@@ -256,13 +265,13 @@ def _draw_heat(axes: Axes, heat: Floats, shade: Floats) -> None:
         )
 
 
-def _draw_panel(axes: Axes, name: str, diagnosis: Diagnosis) -> None:
+def _draw_panel(axes: Axes, name: str, diagnosis: Diagnosis, cause: Cause | None) -> None:
     axes.plot(diagnosis.v, diagnosis.i, color=CURVE)
     for peak in diagnosis.peaks:
         if peak.kind != "knee":
             level = np.interp(peak.voltage, diagnosis.v, diagnosis.i)
             axes.plot(peak.voltage, level, "o", color=ALARM, markersize=4)
-    title = f"{printable(name)[-32:]}\n{textwrap.fill(headline(diagnosis), 32)}"
-    axes.set_title(title, fontsize=9, color=_colour(diagnosis))
+    title = f"{printable(name)[-32:]}\n{textwrap.fill(headline(diagnosis, cause), 32)}"
+    axes.set_title(title, fontsize=9, color=_colour(diagnosis, cause))
     axes.set_ylim(bottom=0)
     axes.tick_params(labelsize=8)

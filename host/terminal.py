@@ -14,6 +14,7 @@ from rich.table import Table
 from rich.text import Text
 
 from ..models.arrays import Floats
+from ..models.diagnosis.cause import Cause
 from ..models.scene import Scene
 from .results import Diagnosis, EmulatedCurve
 from .wording import is_alarming, printable, sentences
@@ -64,15 +65,17 @@ def source(port: str) -> str:
     return SOURCES.get(port, f"the board on {printable(port)}")
 
 
-def verdict_style(diagnosis: Diagnosis) -> str:
+def verdict_style(diagnosis: Diagnosis, cause: Cause | None = None) -> str:
+    if cause and cause.name and not is_alarming(diagnosis):
+        return "yellow"
     if diagnosis.reason:
         return "dim"
     return "red" if is_alarming(diagnosis) else "yellow" if diagnosis.flags else "green"
 
 
-def show_verdict(diagnosis: Diagnosis) -> None:
-    for sentence in sentences(diagnosis):
-        out.print(sentence, style=f"bold {verdict_style(diagnosis)}")
+def show_verdict(diagnosis: Diagnosis, cause: Cause | None = None) -> None:
+    for sentence in sentences(diagnosis, cause):
+        out.print(sentence, style=f"bold {verdict_style(diagnosis, cause)}")
 
 
 def show_curve(curve: EmulatedCurve, scene: Scene, clear_power: float) -> None:

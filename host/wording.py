@@ -1,5 +1,6 @@
 """Results in plain words, for the terminal and the plots."""
 
+from ..models.diagnosis.cause import Cause
 from ..models.signature import NO_FAULT, FaultVerdict
 from .results import Diagnosis, RunResult
 
@@ -26,19 +27,27 @@ def counted(count: int, noun: str) -> str:
     return f"{count} {noun}{'' if count == 1 else 's'}"
 
 
+def kilowatt_hours(joules: float) -> str:
+    energy = joules / 3.6e6
+    return f"{energy:,.0f} kWh" if energy >= 100 else f"{energy:.{1 if energy >= 1 else 3}f} kWh"
+
+
 def is_alarming(diagnosis: Diagnosis) -> bool:
     """Whether a flag means more than lost light."""
     return bool(set(diagnosis.flags) - {"partial_shade", "low_current"})
 
 
-def headline(diagnosis: Diagnosis) -> str:
-    """The verdict in a few words."""
+def headline(diagnosis: Diagnosis, cause: Cause | None = None) -> str:
+    """The verdict in a few words. A cause comes first, with a hot spot's warning."""
+    if cause and cause.name:
+        warning = ", hot spot risk" * ("hot_spot_risk" in diagnosis.flags)
+        return cause.name.replace("_", " ").replace("+", " and ") + warning
     if diagnosis.reason:
         return f"unreliable ({diagnosis.reason.partition(':')[0]})"
     return ", ".join(flag.replace("_", " ") for flag in diagnosis.flags) or "healthy"
 
 
-def sentences(diagnosis: Diagnosis) -> list[str]:
+def sentences(diagnosis: Diagnosis, cause: Cause | None = None) -> list[str]:
     """What each flag means for this curve, and what to do about it."""
     steps = " and ".join(f"{peak.voltage:.1f} V" for peak in diagnosis.peaks if peak.kind == "step")
     meanings = {
@@ -50,7 +59,11 @@ def sentences(diagnosis: Diagnosis) -> list[str]:
         "unreliable": f"Unreliable, so not diagnosed ({diagnosis.reason}).",
     }
     healthy = "Healthy: no step and no sign of a hot spot."
-    return [meanings[flag] for flag in diagnosis.flags] or [healthy]
+    lines = [meanings[flag] for flag in diagnosis.flags]
+    if cause and cause.name:
+        loss = f" It costs {cause.loss:.0%} of the power." if (cause.loss or 0) >= 0.005 else ""
+        lines.append(f"Likely cause: {cause.size}.{loss}")
+    return lines or [healthy]
 
 
 def _hot_spot(diagnosis: Diagnosis) -> str:

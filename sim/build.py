@@ -1,7 +1,6 @@
 """Compile the virtual board once, into a cache."""
 
 import hashlib
-import os
 import platform
 import sys
 import tempfile
@@ -9,12 +8,12 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
-import platformdirs
 from filelock import FileLock, Timeout
 
 from ..gateware.system import design_hash
 from ..models.errors import BoardError
 from . import verilator
+from .cache import cache_folder
 
 DIVISOR = 1  # cycles a bit: the fastest UART that there is, since cycles are what cost time
 BRIDGE = Path(__file__).with_name("bridge.cpp")
@@ -22,11 +21,6 @@ HARNESS = Path(__file__).with_name("harness.v")
 LONGEST_BUILD = 1800  # s to wait for another process's build
 
 Progress = Callable[[str], None]
-
-
-def cache_folder() -> Path:
-    """Where builds are kept: `PVHIL_CACHE`, or the user's cache folder."""
-    return Path(os.environ.get("PVHIL_CACHE") or platformdirs.user_cache_dir("pvhil")).absolute()
 
 
 def virtual_board(instruments: tuple[str, ...], progress: Progress) -> Path:

@@ -11,9 +11,11 @@ from typing import Any
 from rich.text import Text
 
 from ...models.cell import require_conditions
+from ...models.diagnosis.cause import Cause
 from ...models.errors import InputError
 from ...models.sweep import Sweep
 from .. import terminal
+from ..causes import find_cause
 from ..comparison import clean_reference
 from ..readers.curves import each_curve, read_curves
 from ..readers.text import naming
@@ -29,6 +31,7 @@ class _Result:
     curve: str | int
     label: str
     outcome: Diagnosis | InputError
+    cause: Cause | None = None
 
 
 def run(
@@ -51,39 +54,42 @@ def run(
     check_outputs([*files, *([reference_file] if reference_file else [])], plot)
 
     tally: Counter[str] = Counter()
-    diagnosed: list[tuple[str, Diagnosis]] = []  # kept only where they will be shown again
+    diagnosed: list[tuple[str, Diagnosis, Cause | None]] = []  # only those to be shown again
     width = max(len(printable(file.name)) for file in files)
     with ExitStack() as stack:
         # The board is opened at the first good curve, so that a wrong name costs no build.
         board = cache(lambda: stack.enter_context(session.connect(["detector"])))
+        remark = cache(terminal.note)
 
-        def diagnose(sweep: Sweep) -> Diagnosis:
-            return board().diagnose(
-                sweep,
-                reference=reference,
-                module=module,
-                irradiance=irradiance,
-                temperature=temperature,
-                profile=plot is not None,
+        def diagnose(sweep: Sweep) -> tuple[Diagnosis, Cause | None]:
+            weather: dict[str, Any] = {"irradiance": irradiance, "temperature": temperature}
+            found = board().diagnose(
+                sweep, reference=reference, module=module, profile=plot is not None, **weather
             )
+            if module is None:
+                return found, None
+            if temperature is None and sweep.temperature is None:
+                remark("without --temperature, a short of under a fifth passes for a hot module")
+            return found, find_cause(sweep, module, diagnosis=found, progress=remark, **weather)
 
         for result in _results(files, diagnose):
             _report(session, result, width)
             if isinstance(result.outcome, InputError):
                 tally["not read"] += 1
                 continue
-            tally["unreliable" if result.outcome.reason else headline(result.outcome)] += 1
+            tally[headline(result.outcome, result.cause).partition(" (")[0]] += 1
             if plot is not None or not diagnosed:
-                diagnosed.append((result.label, result.outcome))
+                diagnosed.append((result.label, result.outcome, result.cause))
 
     if diagnosed and not session.json:
         terminal.out.print()
         if tally.total() == 1:
-            terminal.show_verdict(diagnosed[0][1])
+            terminal.show_verdict(*diagnosed[0][1:])
         else:
             kinds = "; ".join(f"{count} {kind}" for kind, count in tally.most_common())
             terminal.out.print(f"{counted(tally.total(), 'curve')}: {kinds}.", style="bold")
-        terminal.out.print(f"Diagnosed on {terminal.source(session.port)}.", style="dim")
+        causes = "; causes come from the host" if module else ""
+        terminal.out.print(f"Diagnosed on {terminal.source(session.port)}{causes}.", style="dim")
     if plot is not None and diagnosed:
         from ..plots import plot_measured
 
@@ -108,7 +114,9 @@ def _read_reference(path: Path) -> Sweep:
     return sweeps[0]
 
 
-def _results(files: list[Path], diagnose: Callable[[Sweep], Diagnosis]) -> Iterator[_Result]:
+def _results(
+    files: list[Path], diagnose: Callable[[Sweep], tuple[Diagnosis, Cause | None]]
+) -> Iterator[_Result]:
     names_repeat = len({file.name for file in files}) < len(set(files))
     progress = terminal.throttled(terminal.err.print)
     for number, file in enumerate(files, start=1):
@@ -118,12 +126,13 @@ def _results(files: list[Path], diagnose: Callable[[Sweep], Diagnosis]) -> Itera
             if not terminal.out.is_terminal:
                 progress(f"file {number} of {len(files)}, curve {done + 1} of {len(curves)}")
             suffix = f", curve {name}" if len(curves) > 1 else ""
+            label = f"{file if names_repeat else file.name}{suffix}"
             try:
                 with naming(f"{file}{suffix}"):
-                    outcome = sweep if isinstance(sweep, InputError) else diagnose(sweep)
+                    outcome = (sweep, None) if isinstance(sweep, InputError) else diagnose(sweep)
             except InputError as error:
-                outcome = error
-            yield _Result(file, name, f"{file if names_repeat else file.name}{suffix}", outcome)
+                outcome = error, None
+            yield _Result(file, name, label, *outcome)
 
 
 def _report(session: Session, result: _Result, width: int) -> None:
@@ -135,14 +144,19 @@ def _report(session: Session, result: _Result, width: int) -> None:
         return
     if session.json:
         extra = {"extrapolated": outcome.extrapolated, "notes": outcome.notes, "port": session.port}
-        terminal.emit(place | verdict_record(outcome) | extra)
+        terminal.emit(place | verdict_record(outcome) | _cause_record(result.cause) | extra)
     else:
-        terminal.out.print(_line(result.label, width, outcome))
+        terminal.out.print(_line(result.label, width, outcome, result.cause))
     for remark in outcome.notes:
         terminal.note(f"{result.label}: {remark}")
 
 
-def _line(label: str, width: int, diagnosis: Diagnosis) -> Text:
+def _cause_record(cause: Cause | None) -> dict[str, Any]:
+    record = asdict(cause) if cause else {}
+    return {"cause" if key == "name" else key: value for key, value in record.items()}
+
+
+def _line(label: str, width: int, diagnosis: Diagnosis, cause: Cause | None) -> Text:
     def figure(key: str, unit: str) -> str:
         value = getattr(diagnosis, key)
         mark = "≈" if key in diagnosis.extrapolated else ""
@@ -150,5 +164,7 @@ def _line(label: str, width: int, diagnosis: Diagnosis) -> Text:
 
     figures = f"{figure('i_sc', 'A')} {figure('v_oc', 'V')} {figure('p_mp', 'W')}"
     line = Text(f"{printable(label):<{width}} {figures}  {counted(diagnosis.steps, 'step'):<7}  ")
-    line.append(headline(diagnosis), style=terminal.verdict_style(diagnosis))
+    line.append(headline(diagnosis, cause), style=terminal.verdict_style(diagnosis, cause))
+    if cause and cause.size:
+        line.append(f": {cause.size}")
     return line

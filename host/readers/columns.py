@@ -33,6 +33,7 @@ _UNITS: dict[str, dict[str, tuple[float, float]]] = {
         "amperes": (1, 0),
         "μa": (1e-6, 0),
     },
+    "power": {"w": (1, 0), "watt": (1, 0), "watts": (1, 0), "kw": (1e3, 0), "mw": (1e6, 0)},
     "irradiance": {"wm2": (1, 0), "kwm2": (1e3, 0), "suns": (1e3, 0)},
     "temperature": {
         "c": (1, 0),
@@ -78,6 +79,16 @@ def find_columns(header: Row, below: Row | None = None) -> dict[str, Column]:
     if "points" not in found and not {"voltage", "current"} <= set(found):
         return {}
     return {quantity: _column(header, quantity, matches) for quantity, matches in found.items()}
+
+
+def column_for(header: Row, below: Row | None, index: int, quantity: str) -> Column:
+    """A column that the user has named. Its title may end in a unit, or in anything else."""
+    words, unit = name_and_unit(header[index])
+    units = _UNITS[quantity]
+    last = words[-1] if len(words) > 1 and len(words[-1]) > 1 else ""
+    below_it = _plain(below[index]) if below else ""
+    found = next((each for each in (unit, below_it, last) if each in units), None)
+    return Column(index, header[index], *(units[found] if found else ()))
 
 
 def is_unit_row(row: Row, columns: dict[str, Column]) -> bool:

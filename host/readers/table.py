@@ -3,7 +3,7 @@
 import csv
 import io
 import re
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from itertools import islice
 
@@ -50,9 +50,10 @@ class Table:
     separator: str = ","
 
     @classmethod
-    def parse(cls, text: str) -> "Table":
+    def parse(cls, text: str, titles: Collection[str] = ()) -> "Table":
+        """`titles` that the header should hold help to find the separator, if numbers are few."""
         csv.field_size_limit(max(csv.field_size_limit(), LARGEST_FILE))
-        separator = max(SEPARATORS, key=lambda separator: _numeric_share(text, separator))
+        separator = max(SEPARATORS, key=lambda each: _evidence(text, each, titles))
         rows = list(_split(text, separator))
         cells = [cell for row in rows[:SAMPLED_ROWS] + rows[-SAMPLED_ROWS:] for cell in row.cells]
         # A cell such as 1,234 can be read either way, so it follows those that cannot.
@@ -111,9 +112,10 @@ def _split(text: str, separator: str) -> Iterator[Row]:
         raise InputError(f"is not a table: {error}") from None
 
 
-def _numeric_share(text: str, separator: str) -> float:
-    """The share of cells that are numbers beside others. The right separator gives the most."""
+def _evidence(text: str, separator: str, titles: Collection[str]) -> tuple[int, float]:
+    """The titles that are found, and the share of cells that are numbers beside others."""
     rows = list(islice(_split(text[: 2**20], separator), SAMPLED_ROWS))
     cells = [cell for row in rows if len(row.cells) > 1 for cell in row.cells]
     numbers = sum(_is_number(cell, ".") or _is_number(cell, ",") for cell in cells)
-    return numbers / max(sum(len(row.cells) for row in rows), 1)
+    found = 0 if separator == " " else len(set(titles) & set(cells))
+    return found, numbers / max(sum(len(row.cells) for row in rows), 1)

@@ -1,0 +1,166 @@
+"""Read a log's time stamps, however its dates are written."""
+
+import re
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import date, datetime, timedelta, timezone
+
+import numpy as np
+
+from ...models.arrays import Floats
+from ...models.errors import InputError, InputWarning
+from .table import quoted
+
+DAY = 86400
+DATE_ORDERS = ("day-first", "month-first")
+_EPOCH = date(1970, 1, 1)
+_EXCEL_EPOCH = 25569  # days from Excel's day 0 to 1970
+_STAMP = re.compile(r"(.*?)[T ,_]*((?<!\d)\d{1,2}:\d\d.*)")
+_CLOCK = re.compile(
+    r"(\d\d?):(\d\d)(?::(\d\d(?:[.,]\d+)?))?\s*(?:([AP])\.? ?M\.?)?\s*"
+    r"(?:(Z|UTC|GMT)?\s*(?:([+-])(\d\d?):?(\d\d)?)?|[A-Z]{3,4})",
+    re.IGNORECASE,
+)
+_MONTHS = "jan feb mar apr may jun jul aug sep oct nov dec".split()
+
+
+@dataclass(frozen=True, eq=False)
+class Stamps:
+    """`seconds` are NaN where a stamp is unreadable. With a date, they count from 1970.
+
+    `offsets` from UTC are NaN where none was written.
+    """
+
+    seconds: Floats
+    offsets: Floats | None = None
+    has_dates: bool = False
+
+    def at(self, row: int) -> datetime | float:
+        """As the log wrote it: local time, or seconds."""
+        if not self.has_dates:
+            return float(self.seconds[row])
+        moment = datetime(1970, 1, 1) + timedelta(seconds=round(float(self.seconds[row]), 3))
+        if self.offsets is None or np.isnan(self.offsets[row]):
+            return moment
+        offset = timedelta(seconds=float(self.offsets[row]))
+        return (moment + offset).replace(tzinfo=timezone(offset))
+
+
+def looks_like_stamp(cell: str) -> bool:
+    found = _STAMP.fullmatch(cell)
+    return found is not None and not np.isnan(_clock(found[2])[0])
+
+
+def looks_like_date(cell: str) -> bool:
+    return any(_day(cell, order) is not None for order in DATE_ORDERS)
+
+
+def numeric_stamps(values: Floats) -> Stamps:
+    """Seconds; or a date as Unix or Excel counts it, which its size gives away."""
+    known = values[~np.isnan(values)]
+    middle, step = (np.median(each) if len(each) else 0 for each in (known, abs(np.diff(known))))
+    for least, scale in ((5e11, 1e-3), (5e8, 1)):
+        if middle > least:
+            return Stamps(values * scale, np.zeros(len(values)), has_dates=True)
+    if 30_000 < middle < 70_000 and step < 0.1:
+        return Stamps(np.round((values - _EXCEL_EPOCH) * DAY, 1), has_dates=True)
+    return Stamps(values)
+
+
+class StampReader:
+    """Takes a column piece by piece. Dates and clock times repeat, so each is parsed once."""
+
+    def __init__(self) -> None:
+        self._dates: dict[str, int] = {}
+        self._clocks: dict[str, tuple[float, float]] = {}
+        self._pieces: list[Floats] = []
+
+    def add(self, cells: Sequence[str]) -> None:
+        if len(self._clocks) > 2 * DAY:
+            self._clocks.clear()
+        rows = []
+        for cell in cells:
+            found = _STAMP.fullmatch(cell)
+            # Excel leaves the time out at midnight.
+            day, clock = found.groups() if found else (cell or "?", "0:00")
+            if clock not in self._clocks:
+                self._clocks[clock] = _clock(clock)
+            rows.append((self._dates.setdefault(day, len(self._dates)), *self._clocks[clock]))
+        self._pieces.append(np.array(rows, dtype=float).reshape(-1, 3))
+
+    def stamps(self, order: str | None) -> Stamps:
+        index, clock, offsets = np.concatenate(self._pieces).T
+        clock = clock - np.nan_to_num(offsets)
+        if np.mean(index == self._dates.get("", -1)) > 0.5:
+            known = (index == self._dates[""]) & ~np.isnan(clock)
+            seconds = np.full(len(clock), np.nan)
+            seconds[known] = np.unwrap(clock[known], period=DAY, discont=DAY / 4)
+            return Stamps(seconds)
+        readings = {}
+        for each in [order] if order else DATE_ORDERS:
+            days = np.array([_day(text, each) for text in self._dates], dtype=float)
+            readings[each] = days[index.astype(int)] * DAY + clock
+        return Stamps(self._settled(readings), offsets, has_dates=True)
+
+    def _settled(self, readings: dict[str, Floats]) -> Floats:
+        """The order that reads more rows; or else the one in which the days follow each other."""
+        first, second = min(readings), max(readings)
+        if np.array_equal(readings[first], readings[second], equal_nan=True):
+            return readings[first]
+        unread = {order: int(np.isnan(each).sum()) for order, each in readings.items()}
+        if abs(unread[first] - unread[second]) > 2:
+            return readings[min(unread, key=unread.__getitem__)]
+        example = next(day for day in self._dates if _day(day, first) != _day(day, second))
+        doubt = f"the date {quoted(example)} is ambiguous"
+        option = 'date_order = "day-first" or "month-first" in the plant file'
+        both = ~np.isnan(readings[first] + readings[second])
+        spans = {order: np.abs(np.diff(each[both])).sum() for order, each in readings.items()}
+        best = min(spans, key=spans.__getitem__)
+        if max(spans.values()) <= 5 * spans[best]:
+            raise InputError(f"{doubt}; put {option}")
+        message = f"{doubt}: it is read {best}, since the days then follow each other; {option}"
+        warnings.warn(f"{message} settles it", InputWarning, stacklevel=2)
+        return readings[best]
+
+
+def _clock(text: str) -> tuple[float, float]:
+    """Seconds since midnight, and the offset from UTC."""
+    if not (found := _CLOCK.fullmatch(text)):
+        return np.nan, np.nan
+    hours, minutes, seconds, half, utc, sign, zone_hours, zone_minutes = found.groups()
+    hour, second = int(hours), float((seconds or "0").replace(",", "."))
+    if (
+        hour > (12 if half else 24)
+        or int(minutes) > 59
+        or second >= 61
+        or int(zone_hours or 0) > 14
+    ):
+        return np.nan, np.nan
+    hour = hour % 12 + 12 * (half.upper() == "P") if half else hour
+    offset = 3600 * int(zone_hours or 0) + 60 * int(zone_minutes or 0)
+    signed = -offset if sign == "-" else offset
+    return 3600 * hour + 60 * int(minutes) + second, signed if sign or utc else np.nan
+
+
+def _day(text: str, order: str) -> int | None:
+    """Days since 1970. A year in front, a month's name or German dots leave no doubt."""
+    named = [n for n, month in enumerate(_MONTHS, start=1) if month in text.lower()]
+    parts = re.findall(r"\d+", text)
+    if [len(part) for part in parts] == [8]:
+        parts = [parts[0][:4], parts[0][4:6], parts[0][6:]]
+    if len(parts) + len(named) != 3 or len(named) > 1 or max(map(len, parts)) > 4:
+        return None
+    numbers = list(map(int, parts))
+    if named:
+        month, (day, year) = named[0], numbers[::-1] if len(parts[0]) == 4 else numbers
+    elif len(parts[0]) == 4:
+        year, month, day = numbers
+    elif order == "day-first" or (text.count(".") == 2 and numbers[1] <= 12):
+        day, month, year = numbers
+    else:
+        month, day, year = numbers
+    try:
+        return (date(year + 2000 * (year < 100), month, day) - _EPOCH).days
+    except ValueError:
+        return None

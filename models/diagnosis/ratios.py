@@ -1,0 +1,84 @@
+"""Every string's measurements over its baseline, and the rows on which they can be judged."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Floats
+from .baseline import DIMMEST, Baseline, upper_third
+from .charts import Mask, Pace, runs
+from .log import Log
+from .signs import DEAD
+
+TOLERANCE = 0.04  # of the power: a string's own loss is an event beyond this
+DIM_TOLERANCE = 12.0  # W/m²: what offsets and low sun add to that in dim light
+COMMON_TOLERANCE = 0.06  # more, for a loss on every string: the pyranometer may be that far off
+CLIPPED = 0.975  # of the highest power
+
+
+@dataclass(frozen=True, eq=False)
+class Ratios:
+    """A row for each string. `light` is the pyranometer's error, as far as the strings agree on it.
+
+    `usable` leaves out nights, gaps, clipping and frozen sensors.
+    """
+
+    voltage: Floats
+    current: Floats
+    light: Floats
+    limit: Floats
+    usable: Mask
+
+    def loss(self, string: int) -> Floats:
+        return np.asarray(1 - self.voltage[string] * self.current[string] / self.light)
+
+
+def ratios(log: Log, baselines: list[Baseline], stuck: Mask) -> Ratios:
+    shape = (len(baselines), len(log.time))
+    tables: Any = np.zeros((3, *shape), dtype=np.float32)  # halves a long log's memory
+    voltage, current, limit = tables
+    usable = ~stuck
+    total = np.zeros((2, len(log.time)))
+    for n, (channel, normal) in enumerate(zip(log.channels, baselines, strict=True)):
+        usable[n] &= (normal.irradiance >= DIMMEST) & ~np.isnan(channel.voltage * channel.current)
+        np.divide(channel.voltage, normal.voltage, voltage[n], where=usable[n], casting="unsafe")
+        np.divide(channel.current, normal.current, current[n], where=usable[n], casting="unsafe")
+        dimness = np.maximum(1 / np.fmax(normal.irradiance, DIMMEST) - 1 / 800, 0)
+        limit[n] = TOLERANCE + DIM_TOLERANCE * dimness
+        if channel.temperature is None:
+            limit[n] += TOLERANCE / 2
+        powers = np.where(usable[n], [channel.voltage * channel.current, normal.power], 0)
+        total += powers
+        usable[n] &= ~_clipped(*powers)
+    usable &= ~(_clipped(*total) & ~((current < DEAD) & (voltage < 1)))
+    # A string that has lost voltage still tells the light by its current.
+    seen = np.where(usable, np.maximum(voltage * current, np.minimum(current, 1)), 1)
+    return Ratios(voltage, current, upper_third(seen).clip(1 - COMMON_TOLERANCE, 1), limit, usable)
+
+
+def _clipped(power: Floats, normal: Floats) -> Mask:
+    """The rows at the highest power, if it stays there while the light goes on rising."""
+    if not (power > 0).any():
+        return np.zeros(len(power), dtype=bool)
+    top = power >= CLIPPED * np.quantile(power[power > 0], 0.97)
+    low, high = np.quantile(normal[top], [0.05, 0.95])
+    return np.asarray(top & (high > 1.04 * low) & (power < normal))
+
+
+def frozen(values: Floats, others: Floats, pace: Pace, least: float) -> list[tuple[int, int]]:
+    """Where a reading above `least` stays exactly the same, though it and `others` mostly move."""
+    same = (np.diff(values) == 0) & (values[1:] > least)
+    shortest = max(round(1800 / pace.interval), 6) if pace.interval > 10 else 120
+    spans = [(start, stop + 1) for start, stop in runs(same) if stop - start >= shortest]
+    live = values[1:] > least
+    for start, stop in spans:
+        live[start:stop] = False
+    if live.sum() < 10 or same[live].mean() > 0.5:
+        return []
+    return [span for span in spans if _moves(others[slice(*span)])]
+
+
+def _moves(values: Floats) -> bool:
+    known = values[~np.isnan(values)]
+    return len(known) > 2 and bool(np.ptp(np.quantile(known, [0.05, 0.95])) > 0.04 * known.max())
