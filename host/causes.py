@@ -20,7 +20,7 @@ from ..models.diagnosis.training import Examples, examples
 from ..models.errors import InputError, InputWarning
 from ..models.module import Module
 from ..models.pv_array import PVArray
-from ..models.sweep import Sweep, UnreliableSweepError, clean
+from ..models.sweep import CleanSweep, Sweep, UnreliableSweepError, clean
 from ..sim.cache import cache_folder
 from .comparison import usable_irradiance, weather_of
 from .output import make_folder, write_whole
@@ -51,13 +51,13 @@ def find_cause(
     light = usable_irradiance(own_light if irradiance is None else irradiance)
     temperature = own_temperature if temperature is None else temperature
     require_conditions(light or 0, temperature or 0)
+    try:
+        sweep: CleanSweep | None = clean(curve.v, curve.i)
+    except UnreliableSweepError:
+        sweep = None
     if dead := dead_cause(curve.v, curve.i, array, light):
         return dead
-    try:
-        sweep = clean(curve.v, curve.i)
-    except UnreliableSweepError:
-        return Cause(None)
-    if diagnosis is not None and diagnosis.reason:
+    if sweep is None or (diagnosis is not None and diagnosis.reason):
         return Cause(None)
     if array not in _classifiers:
         if len(_classifiers) >= MOST_CLASSIFIERS:

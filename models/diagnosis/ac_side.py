@@ -10,7 +10,7 @@ import numpy as np
 
 from ..arrays import Floats
 from . import faults
-from .charts import Pace, excursions, runs, scatter
+from .charts import Mask, Pace, excursions, runs, scatter
 from .log import Finding, Inverter, Log
 
 LEAST_LOAD = 0.15  # of the highest DC power; below it an inverter's own needs dominate
@@ -19,12 +19,12 @@ STOPPED = 0.05
 EFFICIENCIES = (0.6, 1.05)
 
 
-def inverter_faults(log: Log, inverter: Inverter, pace: Pace) -> Iterator[Finding]:
+def inverter_faults(log: Log, inverter: Inverter, pace: Pace, stuck: Mask) -> Iterator[Finding]:
     dc: Floats = sum(
         (log.channels[n].voltage * log.channels[n].current for n in inverter.strings),
         np.zeros(len(log.time)),
     )
-    known = (dc > 0) & ~np.isnan(inverter.power)
+    known = (dc > 0) & ~np.isnan(inverter.power) & ~stuck[list(inverter.strings)].any(axis=0)
     if not known.any():
         return
     load = dc / np.quantile(dc[known], 0.99)

@@ -43,7 +43,7 @@ def audit(log: Log) -> Audit:
     findings += gathered(losses)
     findings += surpluses(log, normal, shares, stuck, pace)
     for inverter in log.inverters:
-        findings += inverter_faults(log, inverter, pace)
+        findings += inverter_faults(log, inverter, pace, stuck)
     findings.sort(key=lambda each: (each.first, -1 if each.string is None else each.string))
     return Audit(findings, normal, int(shares.usable.any(axis=0).sum()))
 

@@ -75,7 +75,9 @@ def baselines(log: Log) -> list[Baseline]:
         weak = ~(power >= usual * (1 - MISMATCH))
         # A string that is never sound cannot say where its own voltage should be.
         voltage[weak] = np.median(voltage[~weak]) if not weak.all() else 1.0
-        gains[known] = np.column_stack([np.where(weak, usual * (1 - MISMATCH), power), voltage])
+        own = [_current_gain(log.channels[n], nominal[n]) for n in np.flatnonzero(known)]
+        nearest = np.clip(own * voltage, usual * (1 - MISMATCH), usual * (1 + MISMATCH))
+        gains[known] = np.column_stack([np.where(weak, nearest, power), voltage])
     for number in np.flatnonzero(np.isnan(gains[:, 0])):
         if np.isnan(gains[:, 0]).all():
             raise InputError("no string gives power in daylight, so there is no baseline to learn")
@@ -148,7 +150,9 @@ def _strings(channel: Channel, nominal: Baseline, number: int) -> int:
     rows = _producing(channel, nominal)
     if not rows.any():
         return 1
-    ratio = float(np.quantile(channel.current[rows] / nominal.current[rows], 0.92))
+    ratios = channel.current[rows] / nominal.current[rows]
+    # The best rows, but for those of a shaded pyranometer.
+    ratio = float(np.quantile(ratios[ratios <= 1.3 * np.quantile(ratios, 0.75)], 0.92))
     if ratio > 128:
         raise InputError(
             f"string {number} carries {ratio:.0f} times its module's current; if current or "
@@ -168,6 +172,11 @@ def _require_voltage(channel: Channel, nominal: Baseline, number: int) -> None:
             f"string {number} works at {ratio:.1f} times the voltage of {channel.series} such "
             "modules; check modules_in_series"
         )
+
+
+def _current_gain(channel: Channel, nominal: Baseline) -> float:
+    rows = _producing(channel, nominal)
+    return float(np.median(channel.current[rows] / nominal.current[rows])) if rows.any() else 1.0
 
 
 def _gains(channel: Channel, nominal: Baseline) -> tuple[float, float]:

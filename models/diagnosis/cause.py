@@ -62,7 +62,7 @@ class Classifier:
             if _is_possible(name, features)
         )
         healthy = reading.healthy.p_mp / math.exp(features.i_sc)
-        loss = 1 - reading.measured.p_mp / healthy
+        loss = float(1 - reading.measured.p_mp / healthy)
         if squares > WORST_FIT:
             return Cause(faults.UNKNOWN, _misfit(features), loss=loss)
         if name == faults.HEALTHY:
@@ -159,7 +159,7 @@ def _unprotected_shade(*_: object) -> Cause:
 
 def _resistance(reading: Reading, array: PVArray) -> Cause:
     """Ageing as the thesis sees it (eq. 3.12), or a bad joint: a curve cannot say where it is."""
-    added = max(reading.added_resistance * array.parallel, 0)
+    added = max(float(reading.added_resistance) * array.parallel, 0)
     module = array.module
     own = module.cell.resistance_series * module.cells_in_series * array.series / module.halves
     times = f", {1 + added / own:.1f} times the cells' own in all" if own > added / 100 else ""

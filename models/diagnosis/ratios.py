@@ -62,8 +62,8 @@ def _clipped(power: Floats, normal: Floats) -> Mask:
     if not (power > 0).any():
         return np.zeros(len(power), dtype=bool)
     top = power >= CLIPPED * np.quantile(power[power > 0], 0.97)
-    low, high = np.quantile(normal[top], [0.05, 0.95])
-    return np.asarray(top & (high > 1.04 * low) & (power < normal))
+    offered, taken = (np.ptp(np.quantile(np.log(x[top]), [0.1, 0.9])) for x in (normal, power))
+    return np.asarray(top & (offered > max(0.04, 1.8 * taken)) & (power < normal))
 
 
 def frozen(values: Floats, others: Floats, pace: Pace, least: float) -> list[tuple[int, int]]:

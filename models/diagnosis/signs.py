@@ -89,7 +89,8 @@ def _dead(signs: Signs, v: float, i: float) -> Verdict:
         return Verdict(faults.LOW_OUTPUT, size, (faults.INVERTER,), {"loss": 1 - v * i})
     if signs.everywhere and not signs.alone:
         return Verdict(faults.INVERTER, "no current on any string", (faults.OPEN_STRING,))
-    return Verdict(faults.OPEN_STRING, "no current: a fuse, a connector or a cable is open")
+    size = "no current: a fuse, a connector or a cable is open"
+    return Verdict(faults.OPEN_STRING, size, (faults.TRACKER,) if v < DEAD else ())
 
 
 def _is_off_the_maximum(signs: Signs, v: float, i: float) -> bool:

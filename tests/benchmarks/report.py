@@ -17,6 +17,8 @@ from pvhil.gateware.emulator.port import PORT_LATENCY
 from pvhil.host.packaged import EXAMPLES
 from support import figures, netlists, plants, runs
 from support.arrays import HALF_CUT, SHOCKLEY, all_cells_different
+from support.causes import LIU_WEATHER, accuracy_of, liu_confusion, rezgui_results
+from support.logs import Plant
 from support.circuits import CIRCUITS, BridgeCircuit, first_excited, trace
 from support.scenes import (
     REFERENCE,
@@ -158,6 +160,28 @@ def plant(board):
             )
 
 
+def causes():
+    for name, rng in (("clean", None), ("with noise and sensor error", np.random.default_rng(1))):
+        confusion = liu_confusion(LIU_WEATHER, rng)
+        yield f"Liu's string, {name}", f"{accuracy_of(confusion):.1%}", "" if rng else "≥ 99%"
+        for (true, named), count in confusion.items():
+            yield f"  {true or 'healthy'} named {named or 'healthy'}", count, ""
+    named = [cause.name is not None for _, cause in rezgui_results(300)]
+    yield "Rezgui's faults, detected", f"{np.mean(named):.1%}", "≥ 95%"
+    if SHARED.is_dir():
+        module, sweeps = figures.healthy_set(SHARED)
+        count = sum(pvhil.find_cause(sweep, module).name is not None for sweep in sweeps)
+        yield "measured: healthy with a cause", f"{count} of {len(sweeps)}", "≤ 2%"
+
+
+def logs():
+    for days, target in ((36.5, ""), (365, "≤ 30 s, 1 GB, 12 ×")):
+        with tempfile.TemporaryDirectory() as folder:
+            log, plant = Plant.with_weekly_faults(days).write(Path(folder))
+            seconds, megabytes = run("audit", log, "--plant", plant, "--json")
+        yield f"{days} days of minutes, ten strings", f"{seconds:.1f} s, {megabytes:.0f} MB", target
+
+
 def run(*arguments):
     """The command's time and peak memory. A small parent keeps this process's own out of it."""
     script = "import resource, subprocess, sys; "
@@ -202,3 +226,5 @@ if __name__ == "__main__":
         show("Plant", plant(board))
     with pvhil.connect("sim", instruments=["bridge"]), pvhil.connect("sim") as board:
         show("Converter monitors", monitors(board))
+        show("Causes", causes())
+        show("Logs", logs())

@@ -1,11 +1,12 @@
 """The papers' own faulty arrays, none of which the classifier is fitted on."""
 
 import itertools
+from collections import Counter
 from dataclasses import replace
 
 import numpy as np
 
-from pvhil import Defect, PVArray, PVModule, Sweep
+from pvhil import Defect, PVArray, PVModule, Sweep, find_cause
 from pvhil.models.scene import Scene
 
 TSM_240 = PVModule.from_datasheet(
@@ -61,3 +62,29 @@ def rezgui_scene(shorted, open_groups, irradiance, temperature, rng):
         for place in places[kind]
     ]
     return Scene.of(PVArray(TSM_240, defects=defects), irradiance, temperature)
+
+
+def liu_confusion(weather, rng=None):
+    """How often each (true, named) pair comes."""
+    return Counter(
+        (cause, find_cause(measured(liu_scene(cause, *each), rng), LIU).name)
+        for cause in LIU_FAULTS
+        for each in weather
+    )
+
+
+def accuracy_of(confusion):
+    return sum(n for (true, named), n in confusion.items() if true == named) / confusion.total()
+
+
+def rezgui_results(count, seed=14):
+    """For open, short and mixed faults in turn: the cells that are out, and the cause."""
+    rng = np.random.default_rng(seed)
+    for number in range(count):
+        opened = [rng.integers(1, 4), 0, rng.integers(1, 3)][number % 3]
+        shorted = rng.integers(1, 60 - 20 * opened) if number % 3 else 0
+        scene = rezgui_scene(shorted, opened, rng.uniform(200, 1000), rng.uniform(10, 60), rng)
+        sweep = measured(scene)
+        if opened == 3:  # a tracer still sweeps, and finds no current
+            sweep = replace(sweep, v=np.linspace(0, 37, 200), i=np.zeros(200))
+        yield 20 * opened + shorted, find_cause(sweep, TSM_240)

@@ -1,0 +1,155 @@
+"""What the audit finds in emulated logs, whose faults are known."""
+
+import numpy as np
+import pytest
+
+import pvhil
+from support.logs import Plant, dhimish_day
+
+pytestmark = pytest.mark.filterwarnings("ignore::pvhil.InputWarning")
+ROWS_AN_HOUR = 12
+
+
+def found(files):
+    """Each event as (string, fault, first hour, last hour), to the nearest half."""
+    return [
+        (e.string, e.fault, *(round(2 * n / ROWS_AN_HOUR) / 2 for n in (e.first_row, e.last_row + 1)))
+        for e in pvhil.audit(*files).events
+    ]
+
+
+def kinds(files):
+    return {(event.string, event.fault) for event in pvhil.audit(*files).events}
+
+
+def test_dhimish_table_2(tmp_path):
+    states = [
+        [(10, 11, "1 faulty"), (14, 16, "tracker")],
+        [(11, 12, "2 faulty"), (15, 16, "string")],
+        [(11, 12, "1 faulty"), (12, 13, "1 faulty, shade"), (13, 14, "1 faulty, shade, diode")],
+    ]
+    files = dhimish_day(tmp_path, states)
+    assert found(files) == [
+        (1, "short_circuit", 10, 11),
+        (2, "short_circuit", 11, 12),
+        (3, "short_circuit", 11, 14),
+        (3, "shade", 12, 14),
+        (3, "bypass_open", 13, 14),
+        (1, "tracker", 14, 16),
+        (2, "open_string", 15, 16),
+    ]
+    sizes = [event.size for event in pvhil.audit(*files).events[:3]]
+    assert sizes == [f"about {n} shorted" for n in ("one module", "two modules", "one module")]
+
+
+def test_a_dead_tracker_that_reads_no_voltage_looks_like_an_open_string(tmp_path):
+    (event,) = pvhil.audit(*dhimish_day(tmp_path, [[(14, 15, "tracker at 0 V")], [], []])).events
+    assert (event.fault, event.alike) == ("open_string", ("tracker",))
+
+
+def test_dhimish_table_3(tmp_path):
+    efficiency = {1: [(10, 11, 0), (12, 13, 0), (14, 14.5, 0.8), (14.5, 15, 0.85)], 2: [(12, 13, 0)]}
+    assert found(dhimish_day(tmp_path, [[], [], []], efficiency=efficiency)) == [
+        (1, "inverter", 10, 11),
+        (1, "inverter", 12, 13),
+        (2, "inverter", 12, 13),
+        (1, "inverter", 14, 15),
+    ]
+
+
+def test_dhimish_table_4_allows_for_eleven_years(tmp_path):
+    states = [[(9, 10, "1 faulty"), (11, 12, "2 faulty"), (13, 14, "3 faulty")]]
+    events = pvhil.audit(*dhimish_day(tmp_path, states, series=4, age=11)).events
+    assert [event.fault for event in events] == ["short_circuit"] * 3
+    assert [event.amounts["modules"] for event in events] == pytest.approx([1, 2, 3], abs=0.1)
+
+
+def test_age_excuses_a_loss_that_a_new_plant_is_blamed_for(tmp_path):
+    plant = Plant.healthy(gain=0.76)
+    assert {fault for _, fault in kinds(plant.write(tmp_path))} == {"low_output"}
+    assert not kinds(plant.write(tmp_path, extra="age = 30\n"))
+
+
+@pytest.mark.parametrize("module", [True, False])
+@pytest.mark.parametrize(("gain", "strings", "step"), [(0.91, 1, 60), (1.05, 3, 900), (1, 2, 300)])
+def test_offsets_nights_gaps_and_clipping_are_no_faults(tmp_path, module, gain, strings, step):
+    plant = Plant.healthy(days=8, strings=strings, step=step, gain=gain, seed=step)
+    plant.clip(1850)
+
+    def spoil(rows):
+        rows.loc[plant.between(34, 37), ["v1", "i1"]] = np.nan
+        rows.loc[plant.between(58, 59), "irr"] = -9999
+        return rows[~plant.between(80, 110)]
+
+    assert found(plant.write(tmp_path, module, edit=spoil)) == []
+
+
+def faulty(name, strings):
+    """String 1, or the plant, has the fault from 10 to 14 h on the second day."""
+    plant = Plant.healthy(strings=strings)
+    rows, when = plant.rows, plant.between(34, 38)
+    if name == "open_string":
+        rows.loc[when, ["v1", "i1"]] = 1.7, 0.05
+    if name == "short_circuit":
+        rows.loc[when, "v1"] *= 7 / 8
+    if name == "degradation":
+        plant.resist(1, when, 5)
+    if name == "shade":
+        rows.loc[when, "i1"] *= 0.6
+        rows.loc[when, "v1"] *= 1.08
+    if name == "tracker":
+        plant.hold(1, when, 210)
+    if name == "sensor":
+        rows.loc[when, "irr"] *= 0.5
+    if name == "inverter":
+        rows["ac"] = ~when * 0.96 * sum(rows[f"v{n + 1}"] * rows[f"i{n + 1}"] for n in range(strings))
+    return plant
+
+
+@pytest.mark.parametrize("module", [True, False])
+@pytest.mark.parametrize("strings", [1, 3])
+@pytest.mark.parametrize(
+    "name", "open_string short_circuit degradation shade tracker sensor inverter".split()
+)
+def test_each_fault_is_named_and_dated(tmp_path, name, strings, module):
+    string = None if name in ("sensor", "inverter") else 1
+    assert found(faulty(name, strings).write(tmp_path, module)) == [(string, name, 34, 38)]
+
+
+@pytest.mark.parametrize("name", ["open_string", "short_circuit", "degradation", "tracker"])
+def test_the_lost_energy_is_what_the_healthy_string_gave_more(tmp_path, name):
+    plant, sound = faulty(name, 3), Plant.healthy().rows
+    lost = (sound.v1 * sound.i1 - plant.rows.v1 * plant.rows.i1).sum() * 300
+    (event,) = pvhil.audit(*plant.write(tmp_path)).events
+    assert event.lost_energy == pytest.approx(lost, rel=0.05)
+    assert event.amounts.get("resistance", 5) == pytest.approx(5, rel=0.1)
+
+
+@pytest.mark.parametrize("module", [True, False])
+def test_a_day_of_snow_is_low_output_on_every_string(tmp_path, module):
+    plant = Plant.healthy(days=4)
+    plant.rows.loc[plant.between(24, 48), ["i1", "i2", "i3"]] *= 0.4
+    assert kinds(plant.write(tmp_path, module)) == {(n, "low_output") for n in (1, 2, 3)}
+
+
+def test_a_short_that_is_there_from_the_first_row_is_not_learnt(tmp_path):
+    plant = Plant.healthy(strings=2)
+    plant.rows["v2"] *= 7 / 8
+    assert kinds(plant.write(tmp_path)) == {(2, "short_circuit")}
+
+
+def test_modules_bypassed_at_the_same_hour_each_day_are_shaded(tmp_path):
+    plant = Plant.healthy()
+    plant.rows.loc[(plant.hours % 24 > 8) & (plant.hours % 24 < 10), "v2"] *= 6 / 8
+    assert kinds(plant.write(tmp_path)) == {(2, "shade")}
+
+
+@pytest.mark.parametrize(("title", "value", "string"), [("irr", 640, None), ("i2", 5.5, 2), ("temp", -127, None)])
+def test_a_stuck_sensor_is_not_blamed_on_the_array(tmp_path, title, value, string):
+    plant = Plant.healthy()
+
+    def stick(rows):
+        rows.loc[plant.between(33, 39), title] = value
+        return rows
+
+    assert found(plant.write(tmp_path, edit=stick)) == [(string, "sensor", 33, 39)]
