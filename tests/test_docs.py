@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 
 from pvhil import PVModule
+from support.logs import Plant
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -46,3 +47,12 @@ def test_links():
     for page in PAGES:
         for target in re.findall(r"\]\(([^)#]+)", page.read_text(encoding="utf-8")):
             assert (page.parent / target).exists(), (page, target)
+
+
+def test_plant_file(tmp_path, command):
+    plant = Plant.healthy(strings=2)
+    plant.rows.loc[plant.between(34, 38), "v2"] *= 7 / 8
+    log, toml = plant.write(tmp_path)
+    toml.write_text(blocks(ROOT / "docs/audit.md", "toml")[0])
+    shown = blocks(ROOT / "docs/audit.md", "console")[0].splitlines()[1]
+    assert shown.partition(" (")[0] in command("audit", log, "--plant", toml).stdout

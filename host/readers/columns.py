@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from dataclasses import dataclass
+from functools import lru_cache
 
 from ...models.errors import InputError
 from .table import Row, quoted
@@ -118,11 +119,12 @@ def _column(header: Row, quantity: str, matches: list[tuple[int, str, str]]) -> 
     return Column(index, title, *_UNITS[quantity][unit])
 
 
-def name_and_unit(title: str) -> tuple[list[str], str]:
-    """`U_raw [mV]` gives (["u", "raw"], "mv")."""
+@lru_cache(maxsize=8192)
+def name_and_unit(title: str) -> tuple[tuple[str, ...], str]:
+    """`U_raw [mV]` gives (("u", "raw"), "mv")."""
     name, unit = re.split(r"[(\[/]|$", title, maxsplit=1)
     spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", name)
-    return re.findall(r"[^\W_]+", _unaccented(spaced)), _plain(unit)
+    return tuple(re.findall(r"[^\W_]+", _unaccented(spaced))), _plain(unit)
 
 
 def _plain(unit: str) -> str:

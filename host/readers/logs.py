@@ -21,6 +21,7 @@ from .traces import HEAD_LINES, ROWS_A_PIECE, TIME_NAMES
 MOST_VALUES = 400_000_000  # rows times columns: thirty years of minutes for ten strings
 _TIME_WORDS = {*TIME_NAMES, "timestamp", "datetime", "epoch", "unix", "elapsed"}
 _NO_READINGS = (-9999.0, -99999.0, -999.0, -7999.0, -6999.0)  # as data loggers write them
+_Piece = tuple[Sequence[int], Sequence[Sequence[str]]]  # rows' line numbers, and columns of cells
 
 
 @dataclass
@@ -62,7 +63,11 @@ def _header(table: Table, titles: list[str]) -> tuple[Row, Row | None, list[Row]
     """The row with the most of `titles`, a row of units if one follows, and the first data."""
     if not table.rows:
         raise InputError("is empty")
-    found = [sum(bool(_matches(row, title)) for title in titles) for row in table.rows]
+    found: list[int] = []
+    for row in table.rows:
+        found.append(sum(bool(_matches(row, title)) for title in titles))
+        if found[-1] == len(titles):
+            break
     at = int(np.argmax(found))
     header, rest = table.rows[at], table.rows[at + 1 :]
     if missing := [title for title in titles if not _matches(header, title)]:
@@ -134,17 +139,10 @@ class _Reader:
         self._lines: list[Floats] = []
 
     def add(self, lines: list[str], first_line: int) -> None:
-        result, numbers, rows = self._result, list[int](), list[list[str]]()
-        for number, cells in enumerate(self._split(lines), start=first_line):
-            if not any(cells) or (cells[0].startswith("#") and Row(0, cells).is_comment):
-                continue
-            if len(cells) != self._width:
-                cells = self._fitted(cells, result.rows + len(rows), number)
-            numbers.append(number)
-            rows.append(cells)
-        if not rows:
+        result = self._result
+        numbers, columns = self._regular(lines, first_line) or self._irregular(lines, first_line)
+        if not numbers:
             return
-        columns = list(zip(*rows, strict=True))
         for title, column in self._columns.items():
             values = self._numbers(columns[column.index], column, numbers)
             self._pieces[title].append(values.astype(np.float32) if title else values)
@@ -152,7 +150,7 @@ class _Reader:
             parts = zip(*(columns[n] for n in self._clock), strict=True)
             self._stamps.add([" ".join(each).strip() for each in parts])
         self._lines.append(np.array(numbers))
-        result.rows += len(rows)
+        result.rows += len(numbers)
         if result.rows * len(self._columns) > MOST_VALUES:
             raise InputError(f"holds more than {MOST_VALUES:,} readings; split it")
 
@@ -172,6 +170,28 @@ class _Reader:
                 result.unreadable.setdefault(row, f"line {lines[row]}: its time cannot be read")
         return result
 
+    def _regular(self, lines: list[str], first_line: int) -> _Piece | None:
+        """The fast way, if every line has all its cells, and none is quoted, blank or a comment."""
+        mark, width = self._table.separator, self._width
+        text = mark.join(lines).replace("\n", "")
+        if mark == " " or {line.count(mark) for line in lines} != {width - 1}:
+            return None
+        if '"' in text or "#" in text or mark * width in mark + text + mark:
+            return None
+        cells = text.split(mark)
+        return range(first_line, first_line + len(lines)), [cells[n::width] for n in range(width)]
+
+    def _irregular(self, lines: list[str], first_line: int) -> _Piece:
+        numbers, rows = [], list[list[str]]()
+        for number, cells in enumerate(self._split(lines), start=first_line):
+            if not any(cells) or (cells[0].startswith("#") and Row(0, cells).is_comment):
+                continue
+            if len(cells) != self._width:
+                cells = self._fitted(cells, self._result.rows + len(rows), number)
+            numbers.append(number)
+            rows.append(cells)
+        return numbers, list(zip(*rows, strict=True))
+
     def _split(self, lines: list[str]) -> Iterable[list[str]]:
         """A row a line, so that a stray quotation mark cannot swallow those after it."""
         if self._table.separator != " ":
@@ -190,7 +210,7 @@ class _Reader:
         self._result.unreadable[row] = f"line {line}: it has {len(cells)} cells, of {self._width}"
         return [cells[n] if n in self._clock and n < len(cells) else "" for n in range(self._width)]
 
-    def _numbers(self, cells: Sequence[str], column: Column, lines: list[int]) -> Floats:
+    def _numbers(self, cells: Sequence[str], column: Column, lines: Sequence[int]) -> Floats:
         values = self._plain_numbers(cells)
         if values is None:
             values = np.array([self._table.number(cell.strip()) for cell in cells], dtype=float)
@@ -206,12 +226,14 @@ class _Reader:
 
     def _plain_numbers(self, cells: Sequence[str]) -> Floats | None:
         """The fast way, if every cell is empty or a number without grouped digits."""
-        text = "\n".join(cells)
-        if "_" in text or (self._table.decimal == "," and "." in text):
+        text, has_commas = "\n".join(cells), self._table.decimal == ","
+        if "_" in text or (has_commas and "." in text):
             return None
-        plain = text.replace(",", ".") if self._table.decimal == "," else text
+        plain = text.replace(",", ".").split("\n") if has_commas else cells
         try:
-            values = np.array([cell or "nan" for cell in plain.split("\n")], dtype=float)
+            values = np.array(
+                [cell or "nan" for cell in plain] if "" in plain else plain, dtype=float
+            )
         except ValueError:
             return None
         return None if len(values) != len(cells) or (np.abs(values) > 1e30).any() else values

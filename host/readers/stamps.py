@@ -79,15 +79,17 @@ class StampReader:
     def add(self, cells: Sequence[str]) -> None:
         if len(self._clocks) > 2 * DAY:
             self._clocks.clear()
-        rows = []
+        dates, clocks, rows, day = self._dates, self._clocks, list[float](), "?"
         for cell in cells:
-            found = _STAMP.fullmatch(cell)
-            # Excel leaves the time out at midnight.
-            day, clock = found.groups() if found else (cell or "?", "0:00")
-            if clock not in self._clocks:
-                self._clocks[clock] = _clock(clock)
-            rows.append((self._dates.setdefault(day, len(self._dates)), *self._clocks[clock]))
-        self._pieces.append(np.array(rows, dtype=float).reshape(-1, 3))
+            clock = cell[len(day) + 1 :]
+            if clock not in clocks or not day or not cell.startswith((f"{day} ", f"{day}T")):
+                found = _STAMP.fullmatch(cell)
+                # Excel leaves the time out at midnight.
+                day, clock = found.groups() if found else (cell or "?", "0:00")
+                if clock not in clocks:
+                    clocks[clock] = _clock(clock)
+            rows += (dates.setdefault(day, len(dates)), *clocks[clock])
+        self._pieces.append(np.reshape(rows, (-1, 3)))
 
     def stamps(self, order: str | None) -> Stamps:
         index, clock, offsets = np.concatenate(self._pieces).T

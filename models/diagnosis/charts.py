@@ -63,6 +63,8 @@ def excursions(residual: Floats, limit: Floats, sigma: float, shortest: int) -> 
     Shewhart's chart finds a large shift, and the EWMA one that noise hides. The cumulative sum
     then dates its two ends, and the t-test drops what noise could have done.
     """
+    if np.count_nonzero(residual > limit) < shortest / 3:
+        return
     level = np.clip(residual / limit, -1, 3)  # one wild row cannot carry its neighbours
     shewhart = residual > np.maximum(limit, SIGMAS * sigma)
     # Run both ways, an average neither lags behind a fault's end nor reaches before its onset.

@@ -18,8 +18,8 @@ from pvhil.host.packaged import EXAMPLES
 from support import figures, netlists, plants, runs
 from support.arrays import HALF_CUT, SHOCKLEY, all_cells_different
 from support.causes import LIU_WEATHER, accuracy_of, liu_confusion, rezgui_results
-from support.logs import Plant
 from support.circuits import CIRCUITS, BridgeCircuit, first_excited, trace
+from support.logs import Plant
 from support.scenes import (
     REFERENCE,
     THESIS,

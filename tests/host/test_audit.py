@@ -2,7 +2,7 @@
 
 import json
 import warnings
-from datetime import datetime, timedelta, timezone
+from datetime import UTC, datetime, timedelta
 
 import pandas as pd
 import pytest
@@ -94,9 +94,9 @@ def test_dates_however_they_are_written(plant, tmp_path, form):
 @pytest.mark.parametrize(
     ("stamps", "start"),
     [
-        (lambda t: t.dt.strftime("%Y-%m-%dT%H:%M+02:00"), datetime(2022, 6, 2, 8, tzinfo=timezone.utc)),
-        (lambda t: t.map(lambda x: str(int(x.timestamp()))), datetime(2022, 6, 2, 10, tzinfo=timezone.utc)),
-        (lambda t: t.map(lambda x: f"{x.timestamp() / 86400 + 25569:.8f}"), datetime(2022, 6, 2, 10)),
+        (lambda t: t.dt.strftime("%Y-%m-%dT%H:%M+02:00"), datetime(2022, 6, 2, 8, tzinfo=UTC)),
+        (lambda t: t.map(lambda x: str(int(x.timestamp()))), datetime(2022, 6, 2, 10, tzinfo=UTC)),
+        (lambda t: t.map(lambda x: f"{x.timestamp() / 86400 + 25569}"), datetime(2022, 6, 2, 10)),
         (lambda t: t.dt.strftime("%H:%M"), 34 * 3600),
     ],
     ids=["zone", "unix", "excel", "clock only"],
@@ -111,7 +111,9 @@ def test_newest_row_first_with_other_units_signs_and_separators(plant, tmp_path)
     rows = pd.read_csv(log)[::-1]
     rows = rows.assign(i2=-1000 * rows.i2, irr=rows.irr / 1000)
     rows = rows.rename(columns={"i2": "I2 (mA)", "irr": "irr [kW/m²]"})
-    log.write_text("Plant 7\n\n" + rows.to_csv(sep=";", decimal=",", index=False), encoding="utf-16")
+    log.write_text(
+        "Plant 7\n\n" + rows.to_csv(sep=";", decimal=",", index=False), encoding="utf-16"
+    )
     event = the_event((log, toml))
     assert (event.start, event.first_row) == (datetime(2022, 6, 2, 10), len(rows) - 456)
 

@@ -13,7 +13,11 @@ ROWS_AN_HOUR = 12
 def found(files):
     """Each event as (string, fault, first hour, last hour), to the nearest half."""
     return [
-        (e.string, e.fault, *(round(2 * n / ROWS_AN_HOUR) / 2 for n in (e.first_row, e.last_row + 1)))
+        (
+            e.string,
+            e.fault,
+            *(round(2 * n / ROWS_AN_HOUR) / 2 for n in (e.first_row, e.last_row + 1)),
+        )
         for e in pvhil.audit(*files).events
     ]
 
@@ -48,7 +52,10 @@ def test_a_dead_tracker_that_reads_no_voltage_looks_like_an_open_string(tmp_path
 
 
 def test_dhimish_table_3(tmp_path):
-    efficiency = {1: [(10, 11, 0), (12, 13, 0), (14, 14.5, 0.8), (14.5, 15, 0.85)], 2: [(12, 13, 0)]}
+    efficiency = {
+        1: [(10, 11, 0), (12, 13, 0), (14, 14.5, 0.8), (14.5, 15, 0.85)],
+        2: [(12, 13, 0)],
+    }
     assert found(dhimish_day(tmp_path, [[], [], []], efficiency=efficiency)) == [
         (1, "inverter", 10, 11),
         (1, "inverter", 12, 13),
@@ -102,7 +109,9 @@ def faulty(name, strings):
     if name == "sensor":
         rows.loc[when, "irr"] *= 0.5
     if name == "inverter":
-        rows["ac"] = ~when * 0.96 * sum(rows[f"v{n + 1}"] * rows[f"i{n + 1}"] for n in range(strings))
+        rows["ac"] = (
+            ~when * 0.96 * sum(rows[f"v{n + 1}"] * rows[f"i{n + 1}"] for n in range(strings))
+        )
     return plant
 
 
@@ -144,7 +153,9 @@ def test_modules_bypassed_at_the_same_hour_each_day_are_shaded(tmp_path):
     assert kinds(plant.write(tmp_path)) == {(2, "shade")}
 
 
-@pytest.mark.parametrize(("title", "value", "string"), [("irr", 640, None), ("i2", 5.5, 2), ("temp", -127, None)])
+@pytest.mark.parametrize(
+    ("title", "value", "string"), [("irr", 640, None), ("i2", 5.5, 2), ("temp", -127, None)]
+)
 def test_a_stuck_sensor_is_not_blamed_on_the_array(tmp_path, title, value, string):
     plant = Plant.healthy()
 

@@ -7,10 +7,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-
 from pvhil import Defect, PVArray, find_cause
-from pvhil.models.diagnosis.predictive import PredictiveModels
 from pvhil.host.packaged import EXAMPLES
+from pvhil.models.diagnosis.predictive import PredictiveModels
 from pvhil.models.scene import Scene
 from support import figures
 from support.causes import (

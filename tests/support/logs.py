@@ -125,7 +125,9 @@ def dhimish_day(folder, states, series=3, efficiency=None, age=0, extra=""):
     text += 'irradiance = "irr"\ntemperature = "temp"\n'
     for n, spans in enumerate(states, start=1):
         points = [
-            _operating_point(array, _during(spans, hour, "normal"), light * (1 - 0.0067 * age), heat)
+            _operating_point(
+                array, _during(spans, hour, "normal"), light * (1 - 0.0067 * age), heat
+            )
             for hour, light, heat in zip(hours, rows.irr, rows.temp, strict=True)
         ]
         v, i, i_sc = np.transpose(points) * (1 + 0.004 * rng.normal(size=(3, len(rows))))
