@@ -14,7 +14,7 @@ from ...models.arrays import Floats
 from ...models.errors import InputError
 from .columns import Column, column_for, name_and_unit, unit_scale
 from .stamps import StampReader, Stamps, looks_like_date, looks_like_stamp, numeric_stamps
-from .table import Row, Table, is_missing, quoted
+from .table import Row, Table, is_missing, quoted, tidied
 from .text import text_lines
 from .traces import HEAD_LINES, ROWS_A_PIECE, TIME_NAMES
 
@@ -77,8 +77,7 @@ def _header(table: Table, titles: list[str]) -> tuple[Row, Row | None, list[Row]
             f"there is no column {', '.join(map(quoted, missing))}, which the plant file names. "
             f"Line {header.line} has {', '.join(map(quoted, header.cells[:24]))}{hint}"
         )
-    units = [rest[0][_place(header, title)] for title in titles] if rest else []
-    if any(not is_missing(cell) for cell in units) and not any(
+    if rest and not any(
         table.number(cell) is not None or looks_like_stamp(cell) for cell in rest[0].cells
     ):
         return header, rest[0], rest[1:]
@@ -213,10 +212,10 @@ class _Reader:
     def _numbers(self, cells: Sequence[str], column: Column, lines: Sequence[int]) -> Floats:
         values = self._plain_numbers(cells)
         if values is None:
-            values = np.array([self._table.number(cell.strip()) for cell in cells], dtype=float)
+            values = np.array([self._table.number(tidied(cell)) for cell in cells], dtype=float)
             values[np.abs(values) > 1e30] = np.nan
             for n in np.flatnonzero(np.isnan(values)).tolist():
-                if not is_missing(cells[n].strip()):
+                if not is_missing(tidied(cells[n])):
                     fault = f"{quoted(cells[n])} in {quoted(column.title)} is not a number"
                     self._result.unreadable.setdefault(
                         self._result.rows + n, f"line {lines[n]}: {fault}"

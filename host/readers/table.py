@@ -83,6 +83,11 @@ def is_missing(cell: str) -> bool:
     return cell.lower() in _MISSING
 
 
+def tidied(cell: str) -> str:
+    """Trimmed, with a typographer's minus and spaces made plain."""
+    return cell.translate(_TYPOGRAPHY).strip()
+
+
 def quoted(cell: str) -> str:
     """The cell for a message, cut short if it is long."""
     return repr(cell if len(cell) <= 40 else cell[:40] + "…")
@@ -103,7 +108,7 @@ def _split(text: str, separator: str) -> Iterator[Row]:
         rows = ((reader.line_num, cells) for cells in reader)
     try:
         for line, cells in rows:
-            cells = [cell.translate(_TYPOGRAPHY).strip() for cell in cells]
+            cells = list(map(tidied, cells))
             while cells and not cells[-1]:
                 cells.pop()
             if cells:

@@ -112,7 +112,7 @@ def test_newest_row_first_with_other_units_signs_and_separators(plant, tmp_path)
     rows = rows.assign(i2=-1000 * rows.i2, irr=rows.irr / 1000)
     rows = rows.rename(columns={"i2": "I2 (mA)", "irr": "irr [kW/m²]"})
     log.write_text(
-        "Plant 7\n\n" + rows.to_csv(sep=";", decimal=",", index=False), encoding="utf-16"
+        "Plant 7\n\n" + rows.to_csv(sep=";", decimal=",", index=False).replace(";-", ";−"), encoding="utf-16"
     )
     event = the_event((log, toml))
     assert (event.start, event.first_row) == (datetime(2022, 6, 2, 10), len(rows) - 456)
@@ -148,6 +148,7 @@ def test_an_ambiguous_date_names_what_settles_it(plant, tmp_path):
         ("", lambda rows: rows.drop(columns="v2"), "no column 'v2'"),
         ("", lambda rows: rows.drop(columns="time"), "no column holds the time"),
         ("", lambda rows: rows.assign(i1=""), "'i1' holds no number"),
+        ("", lambda rows: rows.assign(v1="?"), "most rows cannot be read .line 2: '.' in 'v1'"),
         ("", lambda rows: rows[:0], "no rows below the header"),
         ("", lambda rows: rows.assign(irr=rows.irr / 1000), "other units"),
         ("", lambda rows: rows.assign(v1=2 * rows.v1), "check modules_in_series"),
