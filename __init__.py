@@ -16,12 +16,12 @@ if TYPE_CHECKING:
     from .host.board import Board
     from .host.causes import find_cause
     from .host.connection import connect
-    from .host.converters import Boost, Bridge
+    from .host.converters import Boost, Bridge, ThreePhase
     from .host.exports import write_spice, write_table
     from .host.pv_module import PVModule
     from .host.readers.curves import read_curves
     from .host.readers.shade import read_shade
-    from .host.readers.traces import read_trace
+    from .host.readers.traces import read_three_phase, read_trace
     from .host.results import (
         BoardStatus,
         Diagnosis,
@@ -32,6 +32,7 @@ if TYPE_CHECKING:
         TraceVerdict,
     )
     from .host.scenario import Scenario
+    from .host.three_phase import ThreePhaseVerdict
     from .models.cell import Cell
     from .models.defects import Defect
     from .models.diagnosis.cause import Cause
@@ -69,6 +70,8 @@ __all__ = [
     "Scenario",
     "StageFault",
     "Sweep",
+    "ThreePhase",
+    "ThreePhaseVerdict",
     "Thresholds",
     "TraceVerdict",
     "audit",
@@ -76,6 +79,7 @@ __all__ = [
     "find_cause",
     "read_curves",
     "read_shade",
+    "read_three_phase",
     "read_trace",
     "reconfigure",
     "write_spice",
@@ -99,6 +103,7 @@ _HOMES = (
     "host.readers.shade",
     "host.converters",
     "host.readers.traces",
+    "host.three_phase",
     "host.causes",
     "host.auditing",
     "host.scenario",

@@ -31,11 +31,11 @@ class SignatureMatrix(wiring.Component):
     def elaborate(self, platform: object) -> Module:
         m = Module()
         m.d.sync += [self.detected.eq(self.flags.any()), self.isolated.eq(0), self.row.eq(0)]
-        with m.Switch(self.flags):
-            for row, (fault, signature) in enumerate(self.table.rows.items()):
-                if self.table.isolable(fault):
-                    with m.Case(self.table.pack(signature)):
-                        m.d.sync += [self.isolated.eq(1), self.row.eq(row)]
+        # Of several rows that match, the first is assigned last, and so wins.
+        for row, (fault, signature) in reversed(list(enumerate(self.table.rows.items()))):
+            if self.table.isolable(fault):
+                with m.If(self.flags.matches(signature[::-1])):
+                    m.d.sync += [self.isolated.eq(1), self.row.eq(row)]
         return m
 
 

@@ -8,6 +8,7 @@ from amaranth.hdl import Module
 from amaranth.lib.wiring import In
 
 from ..models import detector, module, monitors, plant, signature, thresholds
+from ..models.three_phase import symptoms
 from .bus import WORD_BITS
 from .instrument import Instrument, count
 from .link.core import EVENT_BITS, EVENTS
@@ -26,7 +27,8 @@ def design_hash() -> int:
     sources = sorted(Path(__file__).parent.rglob("*.py"), key=Path.as_posix)
     sources += sorted(Path(monitors.__file__).parent.glob("*.py"), key=Path.as_posix)
     sources += [Path(plant.__file__).with_stem(name) for name in _PLANT_CONSTANTS]
-    sources += [Path(str(model.__file__)) for model in (detector, module, signature, thresholds)]
+    others = (detector, module, signature, thresholds, symptoms)
+    sources += [Path(str(model.__file__)) for model in others]
     digest = hashlib.sha256()
     for source in sources:
         digest.update(source.read_text(encoding="utf-8").encode())

@@ -26,6 +26,7 @@ from .plant.core import Plant
 from .plant.sensors import OUTPUTS
 from .signature import Inverter
 from .system import System
+from .three_phase.core import ThreePhaseMonitor
 from .tracer import Tracer
 
 NOMINAL_CLOCK = CLOCK
@@ -44,6 +45,7 @@ INSTRUMENTS: dict[str, type[Instrument]] = {
         BridgeMonitor,
         BoostMonitor,
         Plant,
+        ThreePhaseMonitor,
     )
 }
 PLANT_NEEDS = (Emulator, Detector, BridgeMonitor, BoostMonitor)
@@ -163,7 +165,7 @@ class Top(wiring.Component):
 
 def _add(m: Module, platform: object, part: Any) -> None:
     """Say what else but the bus gives an instrument work, where it pays to let it doze."""
-    if isinstance(part, Detector | Monitor):
+    if isinstance(part, Detector | Monitor | ThreePhaseMonitor):
         dozing(m, platform, part.NAME, part, part.bus.stb | part.samples.valid)
     elif isinstance(part, Plant):
         dozing(m, platform, part.NAME, part, part.bus.stb, busy=part.cueing.hold)

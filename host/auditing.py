@@ -117,8 +117,13 @@ def _stamps(read: LogColumns, plant: PlantFile) -> Stamps:
         )
     stamps = read.stamps or Stamps(np.arange(read.rows) * plant.settings["interval"])
     if len(read.unreadable) > read.rows / 2:
-        advice = "; a time is written like 2022-01-31 13:05, and date_order says if the day is first"
-        first, is_time = read.unreadable[min(read.unreadable)], np.isnan(stamps.seconds).mean() > 0.5
+        advice = (
+            "; a time is written like 2022-01-31 13:05, and date_order says if the day is first"
+        )
+        first, is_time = (
+            read.unreadable[min(read.unreadable)],
+            np.isnan(stamps.seconds).mean() > 0.5,
+        )
         raise InputError(f"most rows cannot be read ({first}){advice * bool(is_time)}")
     return stamps
 

@@ -1,9 +1,10 @@
 """The operations that every board offers, whether real, virtual or the model."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from enum import Flag
+from functools import partial
 from typing import Self
 
 import numpy as np
@@ -12,17 +13,20 @@ from ..models.cell import STC_IRRADIANCE, STC_TEMPERATURE
 from ..models.curve import Curve
 from ..models.detector import Evidence, Findings, Samples, Trust
 from ..models.module import Module
-from ..models.monitors.converter import Converter
+from ..models.monitors.converter import Converter, Signals
 from ..models.plant.scenario import Scenario
 from ..models.plant.setup import Setup
 from ..models.pv_array import PVArray, Shade
 from ..models.scene import Scene
 from ..models.signature import FaultVerdict
 from ..models.sweep import Sweep, UnreliableSweepError
+from ..models.three_phase.limits import Limits, ThreePhase
+from ..models.three_phase.monitor import Watched
 from ..models.thresholds import Thresholds
 from .comparison import Comparison, compare
 from .results import BoardStatus, Diagnosis, EmulatedCurve, Peak, RunResult, TraceVerdict
 from .running import Controller, OnSamples, Request, Runner, run
+from .three_phase import Recording, ThreePhaseVerdict, three_phase
 from .watching import Trace, Watcher, watch
 
 _REASONS = {
@@ -101,6 +105,21 @@ class Board(ABC):
         """
         return watch(lambda interval: self._arm(converter, interval), converter, trace, name)
 
+    def three_phase(
+        self,
+        recording: Recording,
+        converter: ThreePhase | None = None,
+        *,
+        progress: Callable[[str], None] | None = None,
+    ) -> ThreePhaseVerdict:
+        """Stream an inverter's output through the three-phase monitor.
+
+        `recording` maps two or three of `ia`, `ib` and `ic` to arrays, and any of `t`, `va` to `vc`
+        and `irradiance`. What `converter` leaves out is taken from its first cycle.
+        """
+        monitor = partial(self._watch_three_phase, progress=progress or (lambda _: None))
+        return three_phase(monitor, recording, converter or ThreePhase())
+
     def run(
         self,
         scenario: Scenario,
@@ -142,6 +161,11 @@ class Board(ABC):
 
     @abstractmethod
     def _arm(self, converter: Converter, interval: float) -> Watcher: ...
+
+    @abstractmethod
+    def _watch_three_phase(
+        self, codes: Signals, limits: Limits, progress: Callable[[str], None]
+    ) -> Watched: ...
 
     @abstractmethod
     def _start(self, setup: Setup, request: Request) -> Runner: ...

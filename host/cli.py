@@ -287,6 +287,44 @@ def inverter(
 
 
 @app.command()
+def three_phase(
+    file: Annotated[Path | None, Argument(help="Two or three phase currents, at least.")] = None,
+    rating: Annotated[
+        float | None, Option(metavar="W", help="AC power at 1000 W/m².  [default: as it begins]")
+    ] = None,
+    frequency: Annotated[float | None, Option(metavar="HZ", help="[default: as recorded]")] = None,
+    converter: Annotated[Path | None, Option(metavar="TOML", help="The inverter's values.")] = None,
+    column: Columns = None,
+    fault: Annotated[
+        str | None, Option(metavar="f09", help="Or simulate the plant: f01 to f12, or none.")
+    ] = None,
+    irradiance: Annotated[float | None, Option(metavar="G", help="With --fault, in W/m².")] = None,
+    angle: Annotated[float | None, Option(metavar="DEG", help="Of the grid, at --fault.")] = None,
+    out: Annotated[Path | None, Option(metavar="FILE", help="Write --fault's recording.")] = None,
+    plot: Plot = None,
+    json: Json = False,
+    port: Port = "sim",
+    baud: Baud = None,
+) -> None:
+    """Classify a grid plant's fault from its AC side, and name open switches."""
+    if (file is None) == (fault is None):
+        raise typer.BadParameter("give FILE or --fault")
+    if column if file is None else (irradiance, angle, out) != (None, None, None):
+        raise typer.BadParameter(
+            "--column is for FILE; --irradiance, --angle and --out for --fault"
+        )
+    from .commands import session, three_phase
+
+    board = session.Session(port, baud, json)
+    request = three_phase.Request(converter, rating, frequency, plot)
+    if file is not None:
+        three_phase.run(board, file, column or [], request)
+    else:
+        light = 1000 if irradiance is None else irradiance
+        three_phase.inject(board, fault or "", light, angle or 0, out, request)
+
+
+@app.command()
 def boost(
     file: Annotated[Path, Argument(help="A recorded trace.")],
     converter: Annotated[Path, Option(metavar="TOML", help="The converter's values.")],
@@ -389,7 +427,9 @@ def flash(
 
 @app.command()
 def generate(
-    core: Annotated[str, Argument(help="emulator, detector, signature-matrix, bridge or boost.")],
+    core: Annotated[
+        str, Argument(help="emulator, detector, signature-matrix, bridge, boost or three-phase.")
+    ],
     out: Annotated[Path, Option(metavar="DIR", help="Where its files go.")],
     module: Annotated[str | None, Option(metavar="M", help=f"Bake in: {MODULE_HELP}")] = None,
     irradiance: Annotated[float | None, Option(metavar="G", help="With --module, in W/m².")] = None,
@@ -399,7 +439,9 @@ def generate(
         Path | None, Option(metavar="CSV", help="Your own signature table: a row a fault.")
     ] = None,
     bridge: Annotated[Path | None, Option(metavar="TOML", help="Bake in this bridge.")] = None,
-    converter: Annotated[Path | None, Option(metavar="TOML", help="Bake in this boost.")] = None,
+    converter: Annotated[
+        Path | None, Option(metavar="TOML", help="Bake in this boost or three-phase inverter.")
+    ] = None,
     sample_rate: Annotated[
         float | None, Option(metavar="HZ", help="With --bridge or --converter.  [default: 1e6]")
     ] = None,

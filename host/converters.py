@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Self
 
 from ..models.monitors import boost, bridge
+from ..models.three_phase import limits
 from .readers.settings import arguments_for, read_toml
 from .readers.text import naming
 
@@ -23,3 +24,7 @@ class Bridge(bridge.Bridge, _Loadable):
 
 class Boost(boost.Boost, _Loadable):
     """A boost converter and its sensors. A trace has gate, v_in, i_l and v_out."""
+
+
+class ThreePhase(limits.ThreePhase, _Loadable):
+    """A grid inverter. Every value is optional; see `Board.three_phase`."""

@@ -15,19 +15,23 @@ from ..gateware.plant.core import Plant
 from ..gateware.registers import TIME_WORDS, Flags, Words, Write
 from ..gateware.signature import Inverter
 from ..gateware.system import System, design_hash
+from ..gateware.three_phase.core import ThreePhaseMonitor
 from ..gateware.top import INSTRUMENTS
 from ..gateware.tracer import Tracer
 from ..models.curve import Curve
 from ..models.detector import SAMPLES, Evidence, Findings, Flag, Samples
 from ..models.errors import BoardError
-from ..models.monitors.converter import Converter
+from ..models.monitors.converter import Converter, Signals
 from ..models.plant.setup import Setup
 from ..models.scene import Scene
 from ..models.signature import H_BRIDGE, NO_FAULT, UNKNOWN_FAULT, FaultVerdict
+from ..models.three_phase.limits import Limits
+from ..models.three_phase.monitor import Watched
 from .batch import Batch
 from .board import Board, Detection
 from .comparison import Comparison, Source
 from .gateware_runner import GatewareRunner
+from .gateware_three_phase import stream
 from .gateware_watcher import GatewareWatcher, monitor_for
 from .link import REBUILD, Link
 from .results import BoardStatus
@@ -127,6 +131,11 @@ class GatewareBoard(Board):
     def _arm(self, converter: Converter, interval: float) -> GatewareWatcher:
         kind = monitor_for(converter)
         return GatewareWatcher(converter, interval, lambda: self._batch(kind), self._run)
+
+    def _watch_three_phase(
+        self, codes: Signals, limits: Limits, progress: Callable[[str], None]
+    ) -> Watched:
+        return stream(codes, limits, lambda: self._batch(ThreePhaseMonitor), self._run, progress)
 
     def _start(self, setup: Setup, request: Request) -> GatewareRunner:
         self._require(Plant)

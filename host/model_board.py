@@ -1,6 +1,7 @@
 """`--port model`: the NumPy references in place of the gateware."""
 
 from collections import deque
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -11,13 +12,15 @@ from ..models.monitors.converter import CAPTURE_DEPTH, Converter, Latch, Signals
 from ..models.plant.setup import Setup
 from ..models.scene import Scene
 from ..models.signature import H_BRIDGE, FaultVerdict
+from ..models.three_phase.limits import Limits
+from ..models.three_phase.monitor import Watched, watch
 from .board import Board, Detection
 from .comparison import Comparison, Source
 from .model_runner import ModelRunner
 from .results import BoardStatus
 from .running import Request
 
-MODELLED = ("emulator", "detector", "inverter", "bridge", "boost", "plant")
+MODELLED = ("emulator", "detector", "inverter", "bridge", "boost", "plant", "three_phase")
 
 
 class ModelBoard(Board):
@@ -36,6 +39,11 @@ class ModelBoard(Board):
 
     def _arm(self, converter: Converter, interval: float) -> "ModelWatcher":
         return ModelWatcher(converter, interval)
+
+    def _watch_three_phase(
+        self, codes: Signals, limits: Limits, progress: Callable[[str], None]
+    ) -> Watched:
+        return watch({name: codes[name] * count for name, count in limits.counts.items()}, limits)
 
     def _start(self, setup: Setup, request: Request) -> ModelRunner:
         return ModelRunner(setup, request)

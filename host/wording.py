@@ -1,8 +1,13 @@
 """Results in plain words, for the terminal and the plots."""
 
+from typing import TYPE_CHECKING
+
 from ..models.diagnosis.cause import Cause
 from ..models.signature import NO_FAULT, FaultVerdict
 from .results import Diagnosis, RunResult
+
+if TYPE_CHECKING:
+    from .three_phase import ThreePhaseVerdict
 
 _SWITCHES = {"S1": "upper, leg a", "S2": "lower, leg a", "S3": "upper, leg b", "S4": "lower, leg b"}
 _FAILURES = {"open": "open: it does not conduct", "short": "shorted: it does not block"}
@@ -15,6 +20,18 @@ _BOOST_PARTS = {
     "transistor": "The transistor does not follow its gate: it is open or shorted.",
     "inductor": "The inductor's current does not follow its voltage: its value has changed.",
     "capacitor_or_load": "The output capacitor or the load has changed; they look alike.",
+}
+_THREE_PHASE = {
+    "none": "no fault shows",
+    "unknown": "a fault is detected, but its symptoms name no class",
+    "array": "the array gives too little: shade, or failed bypass diodes",
+    "boost": "no current in daylight: the boost's transistor is open or shorted",
+    "positive_ground": "the bus's positive pole is earthed",
+    "negative_ground": "the bus's negative pole is earthed",
+    "open_switch": "a leg of the inverter conducts one way only",
+    "open_leg": "a leg of the inverter does not conduct",
+    "shorted_switch": "a switch of the inverter is shorted",
+    "shorted_leg": "a leg of the inverter shorts the bus",
 }
 
 
@@ -111,4 +128,20 @@ def run_sentences(result: RunResult) -> list[str]:
     if not result.faults:
         shade = " The module was partly shaded." if result.stage == "pv" else ""
         lines.append(f"No converter fault.{shade}")
+    return lines
+
+
+def three_phase_sentences(verdict: "ThreePhaseVerdict") -> list[str]:
+    """The class, the switches and symptoms behind it, and what the channels could not show."""
+    when = "" if verdict.sample is None else f" (sample {verdict.sample}"
+    when += f", {verdict.time:.6g} s)" if verdict.time is not None else ")" * bool(when)
+    lines = [f"{verdict.fault}: {_THREE_PHASE[verdict.fault]}{when}."]
+    for name, sample in verdict.open_since.items():
+        side = "upper" if name.endswith("+") else "lower"
+        lines.append(f"{name}, the {side} switch of leg {name[0]}, is open (sample {sample}).")
+    if verdict.sample is not None:
+        known = {key: value for key, value in verdict.symptoms.items() if value is not None}
+        shown = {k: ("no", "yes")[v] if isinstance(v, bool) else v for k, v in known.items()}
+        lines.append(f"Symptoms then: {', '.join(f'{k} {v}' for k, v in shown.items())}.")
+    lines += [f"This recording cannot tell apart: {', '.join(g)}." for g in verdict.look_alikes]
     return lines

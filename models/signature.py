@@ -31,7 +31,10 @@ class FaultVerdict:
 
 @dataclass(frozen=True)
 class SignatureTable:
-    """Faults and their signatures, each written r1 first, such as `11100100`."""
+    """Faults and their signatures, each written r1 first, such as `11100100`.
+
+    A `-` matches either way, and then the first row that matches wins, as in a flowchart.
+    """
 
     rows: Mapping[str, str]
 
@@ -39,7 +42,7 @@ class SignatureTable:
         if not self.rows:
             raise InputError("a signature table needs at least one fault")
         for signature in self.rows.values():
-            self.pack(signature)
+            self.pack(str(signature).replace("-", "0"))
 
     @property
     def faults(self) -> tuple[str, ...]:
@@ -81,8 +84,8 @@ class SignatureTable:
     def match(self, signature: str) -> FaultVerdict:
         """Match exactly. Rows may lie one bit apart, so the nearest row would be a guess."""
         detected = self.pack(signature) != 0
-        named = [name for name, row in self.rows.items() if row == signature]
-        isolated = detected and len(named) == 1
+        named = [n for n, row in self.rows.items() if re.match(row.replace("-", "."), signature)]
+        isolated = bool(named) and self.isolable(named[0])
         fault = named[0] if isolated else UNKNOWN_FAULT if detected else NO_FAULT
         return FaultVerdict(fault=fault, signature=signature, detected=detected, isolated=isolated)
 

@@ -6,18 +6,22 @@ from pathlib import Path
 from typing import Any
 
 from ...boards import generate
+from ...gateware.instrument import Instrument
 from ...gateware.monitors.boost import BoostMonitor
 from ...gateware.monitors.bridge import BridgeMonitor
 from ...gateware.monitors.monitor import Monitor
 from ...gateware.registers import Write
+from ...gateware.three_phase.core import ThreePhaseMonitor
 from ...models.cell import STC_IRRADIANCE, STC_TEMPERATURE
 from ...models.detector import Trust
 from ...models.errors import InputError, require_range
 from ...models.monitors.converter import Converter
 from ...models.scene import Scene
 from ...models.signature import H_BRIDGE, SignatureTable
+from ...models.three_phase.limits import USUAL_FREQUENCY, Limits
+from ...models.three_phase.symptoms import TICKS_A_CYCLE
 from .. import terminal
-from ..converters import Boost, Bridge
+from ..converters import Boost, Bridge, ThreePhase
 from ..output import make_folder, write_whole
 from ..pv_module import PVModule
 from ..readers.shade import read_shade
@@ -72,11 +76,15 @@ def _boost(converter: Path | None = None, sample_rate: float | None = None) -> G
     return _monitor(BoostMonitor, Boost.load(converter) if converter else None, sample_rate)
 
 
+def _blank(kind: type[Instrument], rate: float | None) -> Generated:
+    if rate is not None:
+        raise InputError("--sample-rate can be baked in only with the converter's file")
+    return generate.instrument(kind), None
+
+
 def _monitor(kind: type[Monitor], converter: Converter | None, rate: float | None) -> Generated:
     if converter is None:
-        if rate is not None:
-            raise InputError("--sample-rate can be baked in only with the converter's file")
-        return generate.instrument(kind), None
+        return _blank(kind, rate)
     rate = 1e6 if rate is None else rate
     require_range("--sample-rate", rate, 1e3, 1e8, "Hz")
     baked = (
@@ -86,6 +94,23 @@ def _monitor(kind: type[Monitor], converter: Converter | None, rate: float | Non
     return generate.instrument(kind, [*kind.writes(converter, 1 / rate), Write("arm")], baked), None
 
 
+def _three_phase(converter: Path | None = None, sample_rate: float | None = None) -> Generated:
+    if converter is None:
+        return _blank(ThreePhaseMonitor, sample_rate)
+    inverter, rate = ThreePhase.load(converter), 1e6 if sample_rate is None else sample_rate
+    if inverter.rating is None:
+        raise InputError(f"{converter}: needs the rating, since there is no recording to give it")
+    frequency = inverter.frequency or USUAL_FREQUENCY
+    require_range("--sample-rate", rate, TICKS_A_CYCLE * frequency, 25e6, "Hz")
+    limits = Limits.rated(inverter, rate / frequency)
+    baked = (
+        f"the thresholds for {inverter.rating:g} W at {frequency:g} Hz and {rate:g} samples a "
+        f"second, with counts of {limits.ampere:.6g} A and {limits.volt:.6g} V"
+    )
+    writes = [*ThreePhaseMonitor.writes(limits), Write("arm")]
+    return generate.instrument(ThreePhaseMonitor, writes, baked), None
+
+
 # Each function's parameters are the options that its core takes.
 CORES: dict[str, Callable[..., Generated]] = {
     "emulator": _emulator,
@@ -93,6 +118,7 @@ CORES: dict[str, Callable[..., Generated]] = {
     "signature-matrix": _signature_matrix,
     "bridge": _bridge,
     "boost": _boost,
+    "three-phase": _three_phase,
 }
 
 

@@ -29,7 +29,7 @@ class Request:
 def run(session: Session, kind: type[Bridge] | type[Boost], request: Request) -> None:
     converter = kind.load(request.description)
     check_outputs([request.trace, request.description], request.plot, request.out)
-    pieces = read_trace(request.trace, converter, _renamed(request.columns), request.gate_threshold)
+    pieces = read_trace(request.trace, converter, renamed(request.columns), request.gate_threshold)
     # Reading the header first means that a wrong column costs no build.
     started = chain(list(islice(pieces, 1)), pieces)
     with session.connect([kind.__name__.lower()]) as board, terminal.steps() as progress:
@@ -51,7 +51,8 @@ def run(session: Session, kind: type[Bridge] | type[Boost], request: Request) ->
         _show(title, verdict)
 
 
-def _renamed(options: list[str]) -> dict[str, str]:
+def renamed(options: list[str]) -> dict[str, str]:
+    """The titles that --column gives."""
     pairs = [pair.partition("=") for option in options for pair in option.split(",")]
     for name, _, title in pairs:
         if not title.strip():

@@ -99,7 +99,9 @@ def is_unit_row(row: Row, columns: dict[str, Column]) -> bool:
 
 def unit_scale(unit: str, title: str) -> float:
     """What turns a time, a voltage or a current in `unit` into SI. No unit means SI."""
-    found = re.fullmatch(r"([kmuμn]?)(?:s|secs?|seconds?|v|volts?|a|amps?|amperes?)|", _plain(unit))
+    found = re.fullmatch(
+        r"([kmuμn]?)(?:s|secs?|seconds?|v|volts?|a|amps?|amperes?)|pu|", _plain(unit)
+    )
     if found is None:
         raise InputError(f"the unit {quoted(unit)} of column {quoted(title)} is not known")
     return {"k": 1e3, "m": 1e-3, "u": 1e-6, "μ": 1e-6, "n": 1e-9}.get(found[1], 1)

@@ -3,7 +3,7 @@
 import io
 import os
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Set
 from itertools import chain, islice, pairwise
 from pathlib import Path
 
@@ -12,7 +12,8 @@ import numpy as np
 from ...models.arrays import Floats
 from ...models.errors import InputError, require_range
 from ...models.monitors.converter import Converter
-from .columns import name_and_unit, unit_scale
+from ...models.three_phase.symptoms import CURRENTS, IRRADIANCE, VOLTAGES
+from .columns import column_for, name_and_unit, unit_scale
 from .table import Row, Table, quoted
 from .text import naming, text_lines
 
@@ -20,6 +21,17 @@ TIME = "t"
 TIME_NAMES = ("t", "time", "times", "second", "seconds", "zeit")
 ROWS_A_PIECE = 8192
 HEAD_LINES = 200  # the header must be among these
+MOST_ROWS = 5_000_000  # of a three-phase recording, which is held whole
+_PHASES = {"a": ("a", "1", "l1", "u"), "b": ("b", "2", "l2", "v"), "c": ("c", "3", "l3", "w")}
+_ALIASES = {
+    TIME: TIME_NAMES,
+    IRRADIANCE: ("g", "irr", "poa", "gpoa"),
+    **{
+        ours + phase: [form.format(mark) for form in forms for mark in marks]
+        for ours, forms in (("i", ("i{}", "current{}")), ("v", ("v{}", "u{}", "v{}n", "voltage{}")))
+        for phase, marks in _PHASES.items()
+    },
+}
 
 
 def read_trace(
@@ -34,30 +46,61 @@ def read_trace(
     gate column is a voltage, and on above it.
     """
     units = {TIME: "s", **dict.fromkeys(converter.GATES, "V"), **converter.SENSORS}
-    for name in sorted(set(columns or {}) - set(units)):
-        raise InputError(f"no signal is called {name!r}; they are {', '.join(units)}")
     if gate_threshold is not None:
         require_range("the gate threshold", gate_threshold, -1e3, 1e3, "V")
+    for signals in _pieces(path, units, columns or {}, lambda found: units.keys() - found):
+        if gate_threshold is not None:
+            gates = converter.GATES
+            signals |= {gate: np.heaviside(signals[gate] - gate_threshold, 0) for gate in gates}
+        yield signals
+
+
+def read_three_phase(
+    path: str | os.PathLike[str], columns: Mapping[str, str] | None = None
+) -> dict[str, Floats]:
+    """Those of `t`, `ia` to `ic`, `va` to `vc` and `irradiance` that the file has, in SI units."""
+    units = {TIME: "s"} | dict.fromkeys(CURRENTS, "A") | dict.fromkeys(VOLTAGES, "V")
+
+    def missing(found: Set[str]) -> Set[str]:
+        needed = set(CURRENTS[:2]) if len(found & set(CURRENTS)) < 2 else set()
+        return (needed | set(columns or {})) - found
+
+    pieces, rows = [], 0
+    for piece in _pieces(path, units | {IRRADIANCE: "W/m²"}, columns or {}, missing):
+        pieces.append(piece)
+        if (rows := rows + len(next(iter(piece.values())))) > MOST_ROWS:
+            raise InputError(f"{os.fspath(path)}: holds more than {MOST_ROWS:,} rows; split it")
+    if not rows:
+        raise InputError(f"{os.fspath(path)}: there are no rows below the header")
+    return {name: np.concatenate([piece[name] for piece in pieces]) for name in pieces[0]}
+
+
+def _pieces(
+    path: str | os.PathLike[str],
+    units: Mapping[str, str],
+    columns: Mapping[str, str],
+    lacks: Callable[[Set[str]], Set[str]],
+) -> Iterator[dict[str, Floats]]:
+    """`lacks` says which signals are still needed, given those that the header has."""
+    for name in sorted(set(columns) - set(units)):
+        raise InputError(f"no signal is called {name!r}; they are {', '.join(units)}")
     with naming(os.fspath(path)), text_lines(Path(path)) as lines:
         head = list(islice(lines, HEAD_LINES))
         table = Table.parse("".join(head))
-        places, scales, last_line = _header(table, units, columns or {})
+        places, scales, last_line = _header(table, units, columns, lacks)
         rest = chain(head[last_line:], lines)
         first_line = last_line + 1
         while piece := list(islice(rest, ROWS_A_PIECE)):
             values = _numbers(table, piece, first_line, places)
             first_line += len(piece)
-            signals = {name: values[:, n] * scales[name] for n, name in enumerate(places)}
-            if gate_threshold is not None:
-                signals |= {
-                    gate: np.heaviside(signals[gate] - gate_threshold, 0)
-                    for gate in converter.GATES
-                }
-            yield signals
+            yield {name: values[:, n] * scales[name] for n, name in enumerate(places)}
 
 
 def _header(
-    table: Table, units: Mapping[str, str], renamed: Mapping[str, str]
+    table: Table,
+    units: Mapping[str, str],
+    renamed: Mapping[str, str],
+    lacks: Callable[[Set[str]], Set[str]],
 ) -> tuple[dict[str, int], dict[str, float], int]:
     """Each signal's column and its scale to SI, and the last line before the data."""
     if not table.rows:
@@ -65,7 +108,7 @@ def _header(
     candidates = list(pairwise([*table.rows, Row(0, [])]))
     header, below = max(candidates, key=lambda pair: len(_places(pair[0], units, renamed)))
     places = _places(header, units, renamed)
-    if missing := [name for name in units if name not in places]:
+    if missing := [name for name in units if name in lacks(places.keys())]:
         wanted = ", ".join(quoted(renamed.get(name, name)) for name in missing)
         present = ", ".join(map(quoted, header.cells[:20]))
         raise InputError(
@@ -81,7 +124,11 @@ def _header(
             raise InputError(f"column {quoted(header[found[0]])} cannot be both {twin} and {name}")
         unit = name_and_unit(header[found[0]])[1] or (below[found[0]] if has_units else "")
         # A current probe's output is labelled in volts, so only the unit's prefix is read.
-        scales[name] = unit_scale(unit, header[found[0]])
+        scales[name] = (
+            column_for(header, below if has_units else None, found[0], name).scale
+            if name == IRRADIANCE
+            else unit_scale(unit, header[found[0]])
+        )
     return (
         {name: found[0] for name, found in places.items()},
         scales,
@@ -96,7 +143,7 @@ def _places(row: Row, units: Mapping[str, str], renamed: Mapping[str, str]) -> d
     places = {}
     for name in units:
         accepted = {key(renamed[name])} if name in renamed else {key(name)}
-        accepted |= set(TIME_NAMES) if name == TIME and name not in renamed else set()
+        accepted |= set() if name in renamed else set(_ALIASES.get(name, ()))
         exact = [n for n, title in enumerate(row.cells) if title == renamed.get(name, name)]
         if found := exact or [n for n, title in enumerate(row.cells) if key(title) in accepted]:
             places[name] = found

@@ -8,9 +8,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..arrays import Floats
+from ..arrays import Floats, Mask
 from . import faults
-from .charts import Mask, Pace, excursions, runs, scatter
+from .charts import Pace, excursions, runs, scatter
 from .log import Finding, Inverter, Log
 
 LEAST_LOAD = 0.15  # of the highest DC power; below it an inverter's own needs dominate

@@ -6,11 +6,11 @@ from itertools import pairwise
 
 import numpy as np
 
-from ..arrays import Floats
+from ..arrays import Floats, Mask
 from . import faults
 from .ac_side import inverter_faults
 from .baseline import Baseline, baselines
-from .charts import Mask, Pace, Rows, excursions, runs, scatter
+from .charts import Pace, Rows, excursions, runs, scatter
 from .context import FREEZING, daily_shade, gathered, sliding_snow
 from .log import Finding, Log
 from .ratios import TOLERANCE, Ratios, ratios

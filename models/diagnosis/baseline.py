@@ -7,13 +7,13 @@ from functools import lru_cache
 
 import numpy as np
 
-from ..arrays import Floats
+from ..arrays import Floats, Mask
 from ..cell import STC_IRRADIANCE, STC_TEMPERATURE, Cell
 from ..curve import Curve
 from ..errors import InputError, InputWarning
 from ..module import Module
 from ..pv_array import PVArray
-from .charts import Mask, Rows, scatter
+from .charts import Rows, scatter
 from .healthy import healthy_curve
 from .log import YEAR, Channel, Log
 

@@ -6,10 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from ..arrays import Floats
+from ..arrays import Floats, Mask
 
 Rows = NDArray[np.intp]
-Mask = NDArray[np.bool_]
 
 SIGMAS = 3.0  # Shewhart's limit
 SIGNIFICANT = 2.68  # Dhimish's limit for t

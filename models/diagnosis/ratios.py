@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Floats
+from ..arrays import Floats, Mask
 from .baseline import DIMMEST, Baseline, upper_third
-from .charts import Mask, Pace, runs
+from .charts import Pace, runs
 from .log import Log
 from .signs import DEAD
 

@@ -4,9 +4,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ..arrays import Mask
 from . import faults
 from .baseline import DIMMEST, TEMPERATURES, Baseline, upper_third
-from .charts import Mask, Pace, excursions, runs
+from .charts import Pace, excursions, runs
 from .log import Finding, Log
 from .ratios import COMMON_TOLERANCE, DIM_TOLERANCE, TOLERANCE, Ratios, frozen
 

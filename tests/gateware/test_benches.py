@@ -9,6 +9,7 @@ from pvhil.gateware.emulator.core import Emulator
 from pvhil.gateware.link.core import Link
 from pvhil.gateware.plant.core import Plant
 from pvhil.gateware.signature import Inverter
+from pvhil.gateware.three_phase.core import ThreePhaseMonitor
 from pvhil.gateware.top import Top
 from pvhil.gateware.tracer import Tracer
 from pvhil.gateware.verilog import to_verilog
@@ -26,6 +27,7 @@ CORES = {
     "inverter": Inverter,
     "tracer": Tracer,
     "plant": Plant,
+    "three_phase": ThreePhaseMonitor,
     "link": lambda: Link(link.DIVISOR, link.TIMEOUT),
 }
 

@@ -112,7 +112,8 @@ def test_newest_row_first_with_other_units_signs_and_separators(plant, tmp_path)
     rows = rows.assign(i2=-1000 * rows.i2, irr=rows.irr / 1000)
     rows = rows.rename(columns={"i2": "I2 (mA)", "irr": "irr [kW/m²]"})
     log.write_text(
-        "Plant 7\n\n" + rows.to_csv(sep=";", decimal=",", index=False).replace(";-", ";−"), encoding="utf-16"
+        "Plant 7\n\n" + rows.to_csv(sep=";", decimal=",", index=False).replace(";-", ";−"),
+        encoding="utf-16",
     )
     event = the_event((log, toml))
     assert (event.start, event.first_row) == (datetime(2022, 6, 2, 10), len(rows) - 456)

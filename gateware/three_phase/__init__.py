@@ -1,0 +1,1 @@
+"""The three-phase monitor. `models.three_phase` has the equations."""

@@ -1,0 +1,63 @@
+"""Name open switches from the currents. `models.three_phase.locator` has the reasoning."""
+
+from typing import Any
+
+from amaranth.hdl import Cat, Module, Mux, Signal
+
+from ...models.three_phase.symptoms import CURRENTS, DWELL, ENVELOPE_LAG, SWITCHES
+from ..fixed import Fixed, Q, choose, larger
+from ..pipeline import Pipeline
+from .steps import LEVEL, share
+
+ENVELOPE = Q(LEVEL.integer, 8)
+SCORE = Q(28, 0, signed=True)  # it saturates only after 19 million samples at rest
+
+
+def judge(m: Module, pipe: Pipeline, settings: Any) -> None:
+    """Adds `opened`, with a bit for each of `SWITCHES`, and the `FLAGS` that follow from it."""
+    _half_waves(m, pipe, settings)
+    scores, laps = zip(*(_lap(m, pipe, n) for n in range(len(SWITCHES))), strict=True)
+    pipe.stage(laps=Cat(laps))
+    opened, one_way = Signal(len(SWITCHES)), Signal()
+    with m.If(pipe.valid):
+        m.d.sync += opened.eq(opened | pipe.laps & Cat(score > 1 for score in scores))
+    pipe.join(1, opened=opened)
+    partners = Cat(pipe.conducts[n ^ 1] for n in range(len(SWITCHES)))
+    with m.If(pipe.valid & (opened & partners).any()):
+        m.d.sync += one_way.eq(1)
+    pipe.stage(dead_phase=(opened[::2] & opened[1::2]).any(), lost_wave=opened.any())
+    pipe.join(0, one_way=one_way)
+
+
+def _half_waves(m: Module, pipe: Pipeline, settings: Any) -> None:
+    """Which switches conduct, which have just begun to, and which legs rest at zero."""
+    envelope, conducts = Signal(ENVELOPE), Signal(len(SWITCHES))
+    decayed = (envelope - share(envelope, ENVELOPE_LAG)).narrow(ENVELOPE)
+    pipe.stage(decayed=choose(pipe.tick, decayed, envelope))
+    with m.If(pipe.valid):
+        m.d.sync += envelope.eq(larger(pipe.decayed, pipe.size))
+    waves = [wave for name in CURRENTS for wave in (getattr(pipe, name), -getattr(pipe, name))]
+    pipe.stage(
+        flowing=(pipe.size > share(pipe.decayed, 2)) & (pipe.size > settings.floor),
+        strong=Cat(wave > share(pipe.size, 1) for wave in waves),
+        faint=Cat(wave < share(pipe.size, 3) for wave in waves),
+    )
+    following = Mux(pipe.flowing, pipe.strong | conducts & ~pipe.faint, conducts)
+    with m.If(pipe.valid):
+        m.d.sync += conducts.eq(following)
+    pipe.stage(
+        conducts=following, onsets=following & ~conducts, rests=pipe.faint[::2] & pipe.faint[1::2]
+    )
+
+
+def _lap(m: Module, pipe: Pipeline, switch: int) -> tuple[Fixed, Any]:
+    """Since it last conducted: how far its leg has rested too long, and whether a cycle ends."""
+    leg = switch // 2
+    onsets = Cat(onset for n, onset in enumerate(pipe.onsets) if n // 2 != leg)
+    seen, score = Signal.like(onsets, name=f"seen_{switch}"), Signal(SCORE, name=f"score_{switch}")
+    with m.If(pipe.valid & pipe.conducts[switch]):
+        m.d.sync += [seen.eq(0), score.eq(0)]
+    with m.Elif(pipe.valid & pipe.flowing):
+        rested = score + choose(pipe.rests[leg], DWELL, -1)
+        m.d.sync += [seen.eq(seen | onsets), score.eq(rested.saturate(SCORE))]
+    return score, (seen & onsets).any()

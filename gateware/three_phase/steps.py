@@ -1,0 +1,53 @@
+"""The monitor's number formats, and the two kinds of memory that its pipeline has.
+
+Each is updated as a sample passes, and has settled before the next, `SPACING` cycles behind.
+"""
+
+from typing import Any
+
+from amaranth.hdl import Module, Signal
+from amaranth.lib import data
+
+from ...models.three_phase.symptoms import CURRENTS, IRRADIANCE, VOLTAGES
+from ..fixed import Fixed, Q
+from ..pipeline import Pipeline
+
+SPACING = 4
+CODE = Q(16, 0, signed=True)
+LEVEL = Q(16, 2, signed=True)  # a code, smoothed
+LIMIT = Q(16, 2)
+LIGHT = Q(12, 4)  # W/m²
+POWER_UNIT = 12  # a count of power is 2**12 products of a voltage's count and a current's
+POWER = Q(21, 0, signed=True)
+SAMPLE = data.StructLayout(dict.fromkeys((*CURRENTS, *VOLTAGES), CODE) | {IRRADIANCE: LIGHT})
+GUARD_BITS = 16  # below a smoothed value's own, so that the longest filter still creeps
+
+
+def smooth(m: Module, pipe: Pipeline, **inputs: tuple[Fixed, Any, Q]) -> None:
+    """Low-pass each (value, doublings of the time constant, format), in three stages."""
+    states = {}
+    for name, (value, _, _) in inputs.items():
+        shape = value.shape()
+        wide = Q(shape.integer, shape.fraction + GUARD_BITS, shape.signed)
+        states[name] = Signal(wide, name=f"{name}_smoothed")
+    pipe.stage(**{f"{name}_gap": inputs[name][0] - state for name, state in states.items()})
+    gaps = {name: getattr(pipe, f"{name}_gap") for name in states}
+    pipe.stage(**{f"{n}_step": Fixed(gaps[n].raw >> inputs[n][1], gaps[n].fraction) for n in gaps})
+    with m.If(pipe.valid):
+        for name, state in states.items():
+            m.d.sync += state.eq((state + getattr(pipe, f"{name}_step")).narrow(state.shape()))
+    pipe.join(1, **{name: state.narrow(inputs[name][2]) for name, state in states.items()})
+
+
+def held(m: Module, pipe: Pipeline, condition: Any, ticks: int, name: str, init: int = 0) -> Any:
+    """In the next stage: whether `ticks` have passed since `condition` was last false."""
+    count = Signal(range(ticks + 1), name=f"{name}_ticks", init=init)
+    with m.If(pipe.valid & ~condition):
+        m.d.sync += count.eq(0)
+    with m.Elif(pipe.valid & pipe.tick & (count != ticks)):
+        m.d.sync += count.eq(count + 1)
+    return count == ticks
+
+
+def share(value: Fixed, halvings: int) -> Fixed:
+    return value.times_power_of_two(-halvings)

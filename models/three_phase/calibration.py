@@ -1,0 +1,112 @@
+"""Fill in what the user has not said of an inverter, from the start of its recording."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from ..arrays import Floats
+from ..errors import InputError
+from ..monitors.converter import Signals
+from .limits import FLOOR, FULL_SCALE_CODE, PHASE_PEAK, USUAL_GRID, Limits, ThreePhase
+from .symptoms import CURRENTS, DARK, DAYLIGHT, IRRADIANCE, VOLTAGES
+
+FEWEST_A_CYCLE = 10  # samples
+STEADY = 0.02
+GRIDS = (50, 60)  # Hz
+LONGEST_SPECTRUM = 2**21
+
+
+def calibrate(
+    converter: ThreePhase, signals: Signals, interval: float | None
+) -> tuple[Limits, float | None]:
+    """The limits, and the rating that they follow. `signals` has all three currents."""
+    i = np.array([signals[name] for name in CURRENTS])
+    v = np.array([signals[name] for name in VOLTAGES]) if VOLTAGES[0] in signals else None
+    given = 1 / (converter.frequency * interval) if converter.frequency and interval else None
+    period = given or _period([i] if v is None else [i, v])
+    if not given and interval and v is not None:  # a few cycles and a fault blur the spectrum
+        nearest = min((1 / (each * interval) for each in GRIDS), key=lambda p: abs(p - period))
+        period = nearest if abs(period / nearest - 1) < 0.12 else period
+    if period < FEWEST_A_CYCLE:
+        raise InputError(
+            f"there are {period:.3g} samples to a cycle, and a verdict needs {FEWEST_A_CYCLE}; "
+            "are these the phase currents?"
+        )
+    if i.shape[1] < 1.5 * period:
+        raise InputError(f"it lasts {i.shape[1] / period:.2g} cycles, and a verdict needs two")
+    cycle = slice(round(period))
+    grid = converter.grid_voltage or (v is not None and _grid(v[:, cycle])) or USUAL_GRID
+    rating = converter.rating or _rating(i, v, signals.get(IRRADIANCE), cycle.stop, grid)
+    first, usual = np.abs(i[:, cycle]).max(), float(np.quantile(np.abs(i).max(axis=0), 0.99))
+
+    frequency = 1 / (period * interval) if interval else converter.frequency
+    known = replace(converter, rating=rating or 1, grid_voltage=grid, frequency=frequency)
+    limits = Limits.rated(known, period)
+    if not rating:  # the recording's own currents give the scale, and nothing is expected of it
+        limits = replace(limits, floor=FLOOR * usual, surplus=1.5 * first, overcurrent=math.inf)
+        limits = replace(limits, current_slope=0, power_slope=0, power_margin=math.inf)
+    if rating and IRRADIANCE not in signals:
+        limits = replace(limits, surplus=0.75 * limits.overcurrent)
+    if v is None:
+        limits = replace(limits, voltage_peak=0, power_margin=math.inf)
+    else:
+        peak = 2 / 3 * (converter.bus_voltage or 0) or float(np.quantile(abs(v[:, cycle]), 0.99))
+        volt = max(1.01 * float(np.abs(v).max()), peak, grid) / FULL_SCALE_CODE
+        limits = replace(limits, voltage_peak=peak, volt=volt)
+    # Nothing clips, whatever the sensors were.
+    most = max(1.01 * float(np.abs(i).max()), 1.2 * limits.overcurrent if rating else 0, 1e-30)
+    floor = max(limits.floor, 6 * _noise(i) / math.sqrt(2 ** (limits.smoothing + 1) - 1))
+    return replace(
+        limits,
+        ampere=most / FULL_SCALE_CODE,
+        floor=floor,
+        surplus=limits.surplus + floor - limits.floor * bool(rating),
+    ), rating
+
+
+def _period(sets: list[Floats]) -> float:
+    """The strongest line of the spectrum. A fault's large currents count no more than the rest."""
+    length = min(sets[0].shape[1], LONGEST_SPECTRUM)
+    spectrum = np.zeros(2 * length + 1)
+    for phases in sets:
+        phases = phases[:, :length] - phases[:, :length].mean(axis=0)
+        size = np.abs(phases).max(axis=0)
+        shape = phases / np.maximum(size, max(0.02 * size.max(), 1e-300))
+        for each in shape - shape.mean(axis=1, keepdims=True):
+            spectrum += np.abs(np.fft.rfft(each, 4 * length)) ** 2
+    if not spectrum[4:].any():
+        raise InputError("nothing alternates: the currents are constant")
+    return 4 * length / (4 + int(np.argmax(spectrum[4:])))
+
+
+def _grid(v: Floats) -> float:
+    """RMS between lines, from one cycle."""
+    fundamental = 2 * np.abs(np.fft.rfft(v)[:, 1]).mean() / v.shape[1]
+    return float(fundamental / PHASE_PEAK) if fundamental > 1e-3 else 0.0
+
+
+def _rating(
+    i: Floats, v: Floats | None, light: Floats | None, samples: int, grid: float
+) -> float | None:
+    """What the first cycle's power comes to at 1000 W/m², if it is the same half a cycle later."""
+    if light is None or light[:samples].mean() < DAYLIGHT:
+        return None
+    i = i[:, : 2 * samples]
+    apparent = grid * np.sqrt((i**2).sum(axis=0))
+    power = apparent if v is None else (v[:, : 2 * samples] * i).sum(axis=0)
+    for values in (power, light):
+        early, late = values[:samples].mean(), values[samples // 2 :][:samples].mean()
+        if not abs(early - late) < STEADY * late:
+            return None
+    watts = float(power[:samples].mean())
+    if watts < max(0.7 * apparent[:samples].mean(), 5 * grid * _noise(i)):
+        return None
+    return max(watts * (1000 - DARK) / float(light[:samples].mean() - DARK), 1e-3)
+
+
+def _noise(currents: Floats) -> float:
+    """By the fourth difference, which a sine hardly reaches."""
+    return (
+        float(np.median(np.abs(np.diff(currents[:, :LONGEST_SPECTRUM], 4)))) * 1.48 / math.sqrt(70)
+    )

@@ -1,0 +1,62 @@
+"""The six symptoms, their signatures (the paper's Table 3), and the monitor's constants.
+
+Time is counted in ticks, sixteen to a line cycle, so that one rate serves any frequency.
+"""
+
+from ..signature import SignatureTable
+
+CURRENTS, VOLTAGES, IRRADIANCE = ("ia", "ib", "ic"), ("va", "vb", "vc"), "irradiance"
+SWITCHES = ("a+", "a-", "b+", "b-", "c+", "c-")
+
+# From bit 0. `low_phases` counts in two bits. The last two are beyond the paper.
+FLAGS = {
+    "low_power": "the power is below what the light should give",
+    "sum_negative": "s1: the currents' sum is negative",
+    "sum_positive": "s1: it is positive",
+    "dead_phase": "s2: one phase has no current",
+    "no_current": "s2: none has",
+    "lower": "s3: a half-wave is lower than the light should give",
+    "higher": "s3: one is higher",
+    "low_phases_0": "s4: phases whose voltage has a lower peak, bit 0",
+    "low_phases_1": "s4: bit 1",
+    "no_switching": "s5: a phase's voltage has no edges",
+    "no_fundamental": "s6: no phase's voltage has a line-frequency part",
+    "lost_wave": "a switch has been found open",
+    "one_way": "a leg conducts in one direction only",
+}
+
+
+def _row(**flags: int) -> str:
+    assert flags.keys() <= FLAGS.keys()
+    return "".join(str(flags.get(name, "-")) for name in FLAGS)
+
+
+# As in the paper's flowchart, a class is asked only for the symptoms that set it apart.
+TABLE = SignatureTable(
+    {
+        "positive_ground": _row(sum_negative=1),
+        "negative_ground": _row(sum_positive=1),
+        "shorted_leg": _row(higher=1, no_fundamental=1),
+        "shorted_switch": _row(higher=1, low_phases_0=1, low_phases_1=1),
+        "boost": _row(no_current=1),
+        "open_leg": _row(dead_phase=1),
+        "open_switch": _row(one_way=1),
+        "array": _row(low_power=1, higher=0, low_phases_0=0, low_phases_1=0, lost_wave=0),
+    }
+)
+
+TICKS_A_CYCLE = 16
+# How many ticks each condition must last.
+A_CYCLE = TICKS_A_CYCLE + 1  # the first tick may come at once
+SUM_TICKS = 10  # over half a cycle, which a miswired sensor's alternating sum cannot last
+NO_CURRENT_TICKS = 9  # two open switches stop every current for up to half a cycle
+LOW_POWER_TICKS = 21  # so that an open switch has been found first
+LOW_PEAK_TICKS = 28  # so that a shorted leg has shown s6 first
+SETTLED_TICKS = 3  # of one class, before it is named
+# Time constants, as powers of two of ticks.
+LIGHT_LAG, ENVELOPE_LAG = 5, 6
+POWER_SMOOTHING = 3  # doublings of the currents' time constant, for the power and the light
+MOST_SMOOTHING = 12
+
+DARK, DAYLIGHT = 26.0, 100.0  # W/m²: where the power's line meets zero, and where checks begin
+DWELL = 6  # a leg at zero for one part in DWELL + 1 has lost a half-wave; a sine spends 1 in 12
