@@ -12,7 +12,7 @@ from .limits import FLOOR, FULL_SCALE_CODE, PHASE_PEAK, USUAL_GRID, Limits, Thre
 from .symptoms import CURRENTS, DARK, DAYLIGHT, IRRADIANCE, VOLTAGES
 
 FEWEST_A_CYCLE = 10  # samples
-STEADY = 0.02
+STEADY = 0.005  # of the power, in an eighth of a cycle
 GRIDS = (50, 60)  # Hz
 LONGEST_SPECTRUM = 2**21
 
@@ -89,14 +89,14 @@ def _grid(v: Floats) -> float:
 def _rating(
     i: Floats, v: Floats | None, light: Floats | None, samples: int, grid: float
 ) -> float | None:
-    """What the first cycle's power comes to at 1000 W/m², if it is the same half a cycle later."""
+    """What the first cycle's power comes to at 1000 W/m², if it is steady."""
     if light is None or light[:samples].mean() < DAYLIGHT:
         return None
     i = i[:, : 2 * samples]
     apparent = grid * np.sqrt((i**2).sum(axis=0))
     power = apparent if v is None else (v[:, : 2 * samples] * i).sum(axis=0)
     for values in (power, light):
-        early, late = values[:samples].mean(), values[samples // 2 :][:samples].mean()
+        early, late = values[:samples].mean(), values[samples // 8 :][:samples].mean()
         if not abs(early - late) < STEADY * late:
             return None
     watts = float(power[:samples].mean())

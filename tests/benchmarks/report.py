@@ -15,7 +15,7 @@ from rich.table import Table
 import pvhil
 from pvhil.gateware.emulator.port import PORT_LATENCY
 from pvhil.host.packaged import EXAMPLES
-from support import figures, netlists, plants, runs
+from support import figures, netlists, plants, runs, three_phase_netlist
 from support.arrays import HALF_CUT, SHOCKLEY, all_cells_different
 from support.causes import LIU_WEATHER, accuracy_of, liu_confusion, rezgui_results
 from support.circuits import CIRCUITS, BridgeCircuit, first_excited, trace
@@ -30,6 +30,7 @@ from support.scenes import (
     thesis_scene,
 )
 from support.soak import bridge_soak
+from support.three_phase import PAPER, campaign, delays, fault_trials
 
 SHARED = Path(__file__).parents[3] / "shared"
 
@@ -174,6 +175,16 @@ def causes():
         yield "measured: healthy with a cause", f"{count} of {len(sweeps)}", "≤ 2%"
 
 
+def three_phase(board):
+    for name, times in delays(
+        campaign(board, fault_trials(), pvhil.ThreePhase(rating=43200))
+    ).items():
+        ours, theirs = (min(times) * 1e3, max(times) * 1e3), PAPER[name]
+        yield name, "{:.1f} to {:.1f} ms".format(*ours), "≤ 60", "{} to {} ms".format(*theirs)
+    worst = max(three_phase_netlist.errors().values())
+    yield "power stage against ngspice", f"{worst:.2%}", "≤ 1%", ""
+
+
 def logs():
     for days, target in ((36.5, ""), (365, "≤ 30 s, 1 GB, 12 ×")):
         with tempfile.TemporaryDirectory() as folder:
@@ -228,3 +239,5 @@ if __name__ == "__main__":
         show("Converter monitors", monitors(board))
         show("Causes", causes())
         show("Logs", logs())
+    with pvhil.connect("sim", instruments=["three_phase"]) as board:
+        show("Three phases", three_phase(board), "the paper")

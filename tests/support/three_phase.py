@@ -81,3 +81,20 @@ def drive_currents(opened, period, amplitude=1.0, cycles=8, onset=3.3, noise=0.0
     currents = np.where(np.abs(angle) < 2 * np.pi * onset, sines, faulty)
     currents += noise * np.random.default_rng(seed).normal(size=currents.shape)
     return {"ia": amplitude * currents[0], "ib": amplitude * currents[1]}
+
+
+def campaign(board, trials, converter=None):
+    """Each trial with its verdict, from noisy sensors."""
+    runs = enumerate(simulate(trials, DURATION))
+    return list(
+        zip(trials, (board.three_phase(sensed(r, n), converter) for n, r in runs), strict=True)
+    )
+
+
+def delays(results):
+    """For each class, the seconds from each of its faults to its naming; infinite if wrong."""
+    found = {name: [] for name in PAPER}
+    for trial, verdict in results:
+        name = FAULTS[trial.fault][0]
+        found[name].append(verdict.time - trial.at if verdict.fault == name else np.inf)
+    return found

@@ -16,7 +16,7 @@ FAULTS = (None, "f05", "f06", "f07", "f08", "f09", "f10", "f11", "f12")
 DURATION, FAULT_AT = 0.024, 0.004
 JUNCTION = 0.036  # V across the near-ideal diode at 100 A; a source adds the rest
 PROBES = {f"i{leg}": f"i(L{leg})" for leg in "abc"}
-PROBES |= {"v_pv": "v(pv,n)", "i_boost": "i(Lboost)", "v_bus": "v(p,n)"}
+PROBES |= {"v_pv": "v(pv)", "i_boost": "i(Lboost)", "v_bus": "v(p)"}
 
 
 def errors(faults=FAULTS):
@@ -59,18 +59,21 @@ def _netlist(trial, run):
     curve = [(-99, trial.tables()[0, 8, 0]), *zip(VOLTAGES, trial.tables()[0, 8], strict=True)]
     boost = {"f05": False, "f06": True}.get(trial.fault)
     lines = [
-        "Bpv n pv I=pwl(V(pv,n)" + "".join(f"\n+ ,{v:g},{i:.7g}" for v, i in curve) + ")",
-        _diode("bypass", "n", "pv", stage.BYPASS_DROP),
-        f"Cin pv n {stage.INPUT_CAPACITANCE} IC={start['v_pv']}",
+        "Bpv 0 pv I=pwl(V(pv)" + "".join(f"\n+ ,{v:g},{i:.7g}" for v, i in curve) + ")",
+        _diode("bypass", "0", "pv", stage.BYPASS_DROP),
+        f"Cin pv 0 {stage.INPUT_CAPACITANCE} IC={start['v_pv']}",
         f"Lboost pv m {stage.BOOST_INDUCTANCE} IC={start['i_boost']}\nRp pv m 1e5",
         f"Rboost m x {stage.BOOST_RESISTANCE}",
-        *_switch("boost", "x", "n", duties["duty_boost"], False, boost),
+        *_switch("boost", "x", "0", duties["duty_boost"], False, boost),
         _diode("out", "x", "p"),
-        f"Cbus p n {stage.BUS_CAPACITANCE} IC={start['v_bus']}",
-        "Rinsulation n 0 1e5\nCstray n s 1n\nRstray s 0 1e4",
+        f"Cbus p 0 {stage.BUS_CAPACITANCE} IC={start['v_bus']}",
+        "Rinsulation earth 0 1e5",
     ]
-    if pole := {"f07": "p", "f08": "n"}.get(trial.fault):
-        lines += [f"Vge ge 0 {switching([FAULT_AT - PERIOD], [0, 1])}", f"Se {pole} 0 ge 0 earth"]
+    if pole := {"f07": "p", "f08": "0"}.get(trial.fault):
+        lines += [
+            f"Vge ge 0 {switching([FAULT_AT - PERIOD], [0, 1])}",
+            f"Se {pole} earth ge 0 earth",
+        ]
     # Written from the faults' descriptions, for switch a+.
     fates = {"f09": (False, None), "f10": (False, False), "f11": (True, False), "f12": (True, True)}
     for number, leg in enumerate("abc"):
@@ -82,10 +85,10 @@ def _netlist(trial, run):
         degrees = 90 - 120 * number + 360 * 50 * PERIOD
         lines += [
             *_switch(f"{leg}u", "p", leg, duty - dead, False, upper),
-            *_switch(f"{leg}l", leg, "n", duty + dead, True, lower),
+            *_switch(f"{leg}l", leg, "0", duty + dead, True, lower),
             f"L{leg} {leg} r{leg} {stage.GRID_INDUCTANCE} IC={start[f'i{leg}']}",
             f"Rp{leg} {leg} r{leg} 1e5\nR{leg} r{leg} e{leg} {stage.GRID_RESISTANCE}",
-            f"Ve{leg} e{leg} 0 SIN(0 {GRID_PEAK} 50 0 0 {degrees})",
+            f"Ve{leg} e{leg} earth SIN(0 {GRID_PEAK} 50 0 0 {degrees})",
         ]
     return lines
 
@@ -94,10 +97,10 @@ def _solve(lines, times):
     deck = [
         "three phases",
         *lines,
-        ".model diode D(Is=1e-6 N=0.075 Rs=1e-4 Cjo=100p)",
+        ".model diode D(Is=1e-6 N=0.075 Rs=1e-4)",
         f".model switch SW(Vt=0.5 Ron={stage.R_ON} Roff=1e6)",
         f".model earth SW(Vt=0.5 Ron={stage.EARTH_FAULT} Roff=1e7)",
-        ".options method=gear reltol=1e-3 abstol=1e-3 vntol=1e-3 itl4=200 rshunt=1e7",
+        ".options method=gear reltol=1e-4 abstol=1e-6 itl4=200",
         f".control\ntran 1u {times[-1]} 0 1u uic",
         f"wrdata out.txt {' '.join(PROBES.values())}\nquit\n.endc\n.end\n",
     ]
