@@ -74,7 +74,7 @@ def three_phase(
         sample=sample,
         time=float(given[TIME][sample]) if TIME in given and sample is not None else None,
         detection_sample=seen.detected_at,
-        look_alikes=_look_alikes(given, has_power, bool(rating)),
+        look_alikes=_look_alikes(given, bool(rating), bool(converter.rating)),
         samples=len(seen.flags),
         samples_a_cycle=limits.period,
         rating=rating,
@@ -143,11 +143,13 @@ def _symptoms(
     }
 
 
-def _look_alikes(given: Signals, has_power: bool, is_rated: bool) -> tuple[tuple[str, ...], ...]:
-    unseen = [NO_FAULT, *["array"] * (not has_power), *["boost"] * (IRRADIANCE not in given)]
+def _look_alikes(given: Signals, has_rating: bool, trips: bool) -> tuple[tuple[str, ...], ...]:
+    has_light = has_rating and IRRADIANCE in given
+    unseen = [NO_FAULT, *([] if has_light and VOLTAGES[0] in given else ["array"])]
+    unseen += [] if has_light else ["boost"]
     earths = () if set(CURRENTS) <= given.keys() else EARTHS
     if VOLTAGES[0] in given:
         groups = [unseen, [SHORTS[0], *earths]]
-    else:  # only a rating then shows their current to be too high
-        groups = [unseen, [*SHORTS, *earths]] if is_rated else [[*unseen, *SHORTS, *earths]]
+    else:  # only a given rating then shows their current to be too high
+        groups = [unseen, [*SHORTS, *earths]] if trips else [[*unseen, *SHORTS, *earths]]
     return tuple(tuple(group) for group in groups if len(group) > 1)

@@ -7,7 +7,7 @@ from amaranth.hdl import Cat, Module, Mux, Signal
 from ...models.three_phase.symptoms import CURRENTS, DWELL, ENVELOPE_LAG, SWITCHES
 from ..fixed import Fixed, Q, choose, larger
 from ..pipeline import Pipeline
-from .steps import LEVEL, share
+from .steps import LEVEL, LIMIT, share
 
 ENVELOPE = Q(LEVEL.integer, 8)
 SCORE = Q(28, 0, signed=True)  # it saturates only after 19 million samples at rest
@@ -17,7 +17,7 @@ def judge(m: Module, pipe: Pipeline, settings: Any) -> None:
     """Adds `opened`, with a bit for each of `SWITCHES`, and the `FLAGS` that follow from it."""
     _half_waves(m, pipe, settings)
     scores, laps = zip(*(_lap(m, pipe, n) for n in range(len(SWITCHES))), strict=True)
-    pipe.stage(laps=Cat(laps))
+    pipe.stage(laps=Cat(laps) & pipe.calm)
     opened, one_way = Signal(len(SWITCHES)), Signal()
     with m.If(pipe.valid):
         m.d.sync += opened.eq(opened | pipe.laps & Cat(score > 1 for score in scores))
@@ -42,12 +42,21 @@ def _half_waves(m: Module, pipe: Pipeline, settings: Any) -> None:
         strong=Cat(wave > share(pipe.size, 1) for wave in waves),
         faint=Cat(wave < share(pipe.size, 3) for wave in waves),
     )
+    pipe.join(0, envelope=envelope)
     following = Mux(pipe.flowing, pipe.strong | conducts & ~pipe.faint, conducts)
     with m.If(pipe.valid):
         m.d.sync += conducts.eq(following)
-    pipe.stage(
-        conducts=following, onsets=following & ~conducts, rests=pipe.faint[::2] & pipe.faint[1::2]
-    )
+    # Beside a short's current any other looks small, so levels are also judged as they were.
+    zero = share(pipe.envelope, 3).narrow(LIMIT)
+    rests, calm = [], []
+    for switch in range(len(SWITCHES)):
+        before = Signal(LIMIT, init=LIMIT.highest, name=f"zero_{switch}")
+        with m.If(pipe.valid & following[switch]):
+            m.d.sync += before.eq(zero)
+        is_faint = pipe.faint[switch] & pipe.faint[switch ^ 1]
+        rests.append(is_faint & (getattr(pipe, "abc"[switch // 2]) < before))
+        calm.append(share(pipe.envelope, 4) < before + share(before, 1))
+    pipe.stage(conducts=following, onsets=following & ~conducts, rests=Cat(rests), calm=Cat(calm))
 
 
 def _lap(m: Module, pipe: Pipeline, switch: int) -> tuple[Fixed, Any]:
@@ -58,6 +67,6 @@ def _lap(m: Module, pipe: Pipeline, switch: int) -> tuple[Fixed, Any]:
     with m.If(pipe.valid & pipe.conducts[switch]):
         m.d.sync += [seen.eq(0), score.eq(0)]
     with m.Elif(pipe.valid & pipe.flowing):
-        rested = score + choose(pipe.rests[leg], DWELL, -1)
+        rested = score + choose(pipe.rests[switch], DWELL, -1)
         m.d.sync += [seen.eq(seen | onsets), score.eq(rested.saturate(SCORE))]
     return score, (seen & onsets).any()

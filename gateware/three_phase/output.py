@@ -15,7 +15,10 @@ EXPECTED = Q(18, 2)
 
 
 def measure(m: Module, pipe: Pipeline, settings: Any) -> None:
-    """Smooth `ia` to `ic`, the `power` and the `light`, and find the largest current's `size`."""
+    """Smooth `ia` to `ic`, the `power` and the `light`. `a` to `c` are the currents' magnitudes.
+
+    `size` is the largest of them.
+    """
     pairs = zip(CURRENTS, VOLTAGES, strict=True)
     pipe.multiply(**{f"{i}_power": (pipe.sample[i], pipe.sample[v]) for i, v in pairs})
     products = total([getattr(pipe, f"{i}_power") for i in CURRENTS])
@@ -40,6 +43,7 @@ def expect(m: Module, pipe: Pipeline, settings: Any) -> None:
     settled = held(m, pipe, Cat(1), A_CYCLE, "settled")
     was_settled = Signal()
     pipe.stage(lag=pipe.light - lagging)
+    pipe.join(0, settled=settled)
     with m.If(pipe.valid):
         m.d.sync += was_settled.eq(settled)
         with m.If(~was_settled):
@@ -78,7 +82,7 @@ def judge(m: Module, pipe: Pipeline, settings: Any) -> None:
         weak=pipe.power < pipe.least_power,
         works=pipe.size > pipe.working,
         idle=pipe.size < pipe.nothing,
-        usual=pipe.size <= pipe.too_much,
+        usual=(pipe.size <= pipe.too_much) | ~pipe.settled,
         short=Cat(wave < pipe.too_little for wave in waves),
         sinking=(pipe.sum + pipe.leak).negative,
         sourcing=pipe.sum > pipe.leak,

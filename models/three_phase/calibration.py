@@ -12,7 +12,7 @@ from .limits import FLOOR, FULL_SCALE_CODE, PHASE_PEAK, USUAL_GRID, Limits, Thre
 from .symptoms import CURRENTS, DARK, DAYLIGHT, IRRADIANCE, VOLTAGES
 
 FEWEST_A_CYCLE = 10  # samples
-STEADY = 0.005  # of the power, in an eighth of a cycle
+STEADY = 0.015  # of the power, in an eighth of a cycle
 GRIDS = (50, 60)  # Hz
 LONGEST_SPECTRUM = 2**21
 
@@ -39,15 +39,20 @@ def calibrate(
     grid = converter.grid_voltage or (v is not None and _grid(v[:, cycle])) or USUAL_GRID
     rating = converter.rating or _rating(i, v, signals.get(IRRADIANCE), cycle.stop, grid)
     first, usual = np.abs(i[:, cycle]).max(), float(np.quantile(np.abs(i).max(axis=0), 0.99))
+    if i[:, cycle].std(axis=1).max() > 5 * _noise(i):  # a later short must not dwarf the rest
+        usual = min(usual, 4 * first)
 
     frequency = 1 / (period * interval) if interval else converter.frequency
     known = replace(converter, rating=rating or 1, grid_voltage=grid, frequency=frequency)
     limits = Limits.rated(known, period)
     if not rating:  # the recording's own currents give the scale, and nothing is expected of it
-        limits = replace(limits, floor=FLOOR * usual, surplus=1.5 * first, overcurrent=math.inf)
+        limits = replace(limits, floor=FLOOR * usual, surplus=1.5 * first)
         limits = replace(limits, current_slope=0, power_slope=0, power_margin=math.inf)
-    if rating and IRRADIANCE not in signals:
+    elif IRRADIANCE not in signals:
         limits = replace(limits, surplus=0.75 * limits.overcurrent)
+    rated = 1.2 * limits.overcurrent if rating else 0
+    if not converter.rating:  # the first cycle may be part of a slow start, so no current trips
+        limits = replace(limits, overcurrent=math.inf)
     if v is None:
         limits = replace(limits, voltage_peak=0, power_margin=math.inf)
     else:
@@ -55,7 +60,7 @@ def calibrate(
         volt = max(1.01 * float(np.abs(v).max()), peak, grid) / FULL_SCALE_CODE
         limits = replace(limits, voltage_peak=peak, volt=volt)
     # Nothing clips, whatever the sensors were.
-    most = max(1.01 * float(np.abs(i).max()), 1.2 * limits.overcurrent if rating else 0, 1e-30)
+    most = max(1.01 * float(np.abs(i).max()), rated, 1e-30)
     floor = max(limits.floor, 6 * _noise(i) / math.sqrt(2 ** (limits.smoothing + 1) - 1))
     return replace(
         limits,

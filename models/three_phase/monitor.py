@@ -83,6 +83,7 @@ def _output_flags(
     running = latched(started | overdue, ~daylight)
     leak, idle = limits.floor + size / 8, size < limits.floor / 2 + expected / 8
     usual = size <= 1.25 * most * limits.current_slope + limits.surplus
+    usual |= ticks < A_CYCLE
     lower = running & (half_waves(currents) < expected * 31 / 32)
     return {
         "low_power": _held(running & weak, ticks, rules.LOW_POWER_TICKS),
