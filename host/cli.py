@@ -180,7 +180,9 @@ def shade(
 
 @app.command()
 def diagnose(
-    files: Annotated[list[Path], Argument(metavar="FILE...", help="Measured curves, as text.")],
+    files: Annotated[
+        list[Path], Argument(metavar="FILE...", help="Measured curves: text or xlsx.")
+    ],
     reference: Annotated[
         Path | None, Option(metavar="FILE", help="A healthy curve of the same module.")
     ] = None,
@@ -193,6 +195,7 @@ def diagnose(
     ] = None,
     series: Series = 1,
     parallel: Parallel = 1,
+    column: Columns = None,
     plot: Plot = None,
     json: Json = False,
     port: Port = "sim",
@@ -207,7 +210,9 @@ def diagnose(
 
     array = source.ArrayOptions(module, series, parallel) if module else None
     board = session.Session(port, baud, json)
-    if not diagnose.run(board, files, reference, array, irradiance, temperature, plot):
+    if not diagnose.run(
+        board, files, reference, array, irradiance, temperature, plot, column or []
+    ):
         raise typer.Exit(1)
 
 

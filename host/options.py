@@ -50,7 +50,9 @@ Defects = Annotated[
 Columns = Annotated[
     list[str] | None,
     Option(
-        "--column", metavar="NAME=TITLE", help="A signal's column, as v_a=CH1. May be repeated."
+        "--column",
+        metavar="NAME=TITLE",
+        help="A signal's column, if its title is not known. May be repeated.",
     ),
 ]
 GateThreshold = Annotated[

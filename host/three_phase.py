@@ -11,7 +11,7 @@ from ..models.arrays import Mask
 from ..models.errors import InputError, InputWarning
 from ..models.monitors.converter import Signals
 from ..models.signature import NO_FAULT, UNKNOWN_FAULT
-from ..models.three_phase.calibration import calibrate
+from ..models.three_phase.calibration import calibrate, doubts, sensor_offsets
 from ..models.three_phase.limits import FULL_SCALE_CODE, LIGHT_COUNT, Limits, ThreePhase
 from ..models.three_phase.monitor import Watched
 from ..models.three_phase.symptoms import CURRENTS, FLAGS, IRRADIANCE, SWITCHES, VOLTAGES
@@ -49,8 +49,15 @@ def three_phase(
 ) -> ThreePhaseVerdict:
     """`monitor` takes every sensor in counts."""
     given = _checked(recording)
-    signals = with_three_currents(given)
+    offsets = {k: x for k, x in sensor_offsets(with_three_currents(given)).items() if k in given}
+    signals = with_three_currents({k: x - offsets.get(k, 0) for k, x in given.items()})
     limits, rating = calibrate(converter, signals, _interval(given))
+    for doubt in doubts(signals, limits):
+        warnings.warn(doubt, InputWarning, stacklevel=3)
+    if offsets:
+        amounts = ", ".join(f"{name} {offset:.3g}" for name, offset in offsets.items())
+        message = f"the first cycle's offsets are taken as the probes', and removed: {amounts}"
+        warnings.warn(message, InputWarning, stacklevel=3)
     seen = monitor(limits.codes(signals), limits)
     has_power = bool(rating) and {VOLTAGES[0], IRRADIANCE} <= given.keys()
     if has_power and not seen.running and seen.detected_at is None:

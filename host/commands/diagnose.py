@@ -1,5 +1,6 @@
 """`pvhil diagnose`."""
 
+import re
 from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack
@@ -8,6 +9,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from rich.text import Text
 
 from ...models.cell import require_conditions
@@ -20,9 +22,11 @@ from ..comparison import clean_reference
 from ..readers.curves import each_curve, read_curves
 from ..readers.text import naming
 from ..results import Diagnosis
-from ..wording import counted, headline, printable
-from .session import Session, check_outputs
+from ..wording import counted, headline, is_alarming, printable
+from .session import Session, check_outputs, renamed
 from .source import ArrayOptions
+
+MOST_NAMED = 5
 
 
 @dataclass(frozen=True)
@@ -42,11 +46,13 @@ def run(
     irradiance: float | None,
     temperature: float | None,
     plot: Path | None,
+    columns: list[str],
 ) -> bool:
     """Report every curve as it is done. Returns whether all of them could be read."""
     require_conditions(irradiance or 0, temperature or 0)
     module = source.array() if source else None
-    reference = None if reference_file is None else _read_reference(reference_file)
+    titles = renamed(columns)
+    reference = None if reference_file is None else _read_reference(reference_file, titles)
     if module is None and temperature is not None:
         terminal.note("--temperature has no effect without --module")
     if module is None and reference is None and irradiance is not None:
@@ -55,6 +61,7 @@ def run(
 
     tally: Counter[str] = Counter()
     diagnosed: list[tuple[str, Diagnosis, Cause | None]] = []  # only those to be shown again
+    worst: list[tuple[tuple[bool, float], str]] = []
     width = max(len(printable(file.name)) for file in files)
     with ExitStack() as stack:
         # The board is opened at the first good curve, so that a wrong name costs no build.
@@ -72,12 +79,17 @@ def run(
                 remark("without --temperature, a short of under a fifth passes for a hot module")
             return found, find_cause(sweep, module, diagnosis=found, progress=remark, **weather)
 
-        for result in _results(files, diagnose):
+        for result in _results(files, titles, diagnose):
             _report(session, result, width)
+            for note in () if isinstance(result.outcome, InputError) else result.outcome.notes:
+                # One with no figure in it is about the array, and is given once.
+                remark(f"{result.label}: {note}" if re.search(r"\d", note) else note)
             if isinstance(result.outcome, InputError):
                 tally["not read"] += 1
                 continue
             tally[headline(result.outcome, result.cause).partition(" (")[0]] += 1
+            if urgency := _urgency(result.outcome, result.cause):
+                worst = sorted([*worst, (urgency, result.label)], reverse=True)[:MOST_NAMED]
             if plot is not None or not diagnosed:
                 diagnosed.append((result.label, result.outcome, result.cause))
 
@@ -88,6 +100,9 @@ def run(
         else:
             kinds = "; ".join(f"{count} {kind}" for kind, count in tally.most_common())
             terminal.out.print(f"{counted(tally.total(), 'curve')}: {kinds}.", style="bold")
+            if worst and tally.total() > MOST_NAMED:
+                names = "; ".join(printable(label) for _, label in worst)
+                terminal.out.print(f"Look first at: {names}.")
         causes = "; causes come from the host" if module else ""
         terminal.out.print(f"Diagnosed on {terminal.source(session.port)}{causes}.", style="dim")
     if plot is not None and diagnosed:
@@ -95,6 +110,15 @@ def run(
 
         plot_measured(plot, f"diagnosed on {terminal.source(session.port)}", diagnosed)
     return "not read" not in tally
+
+
+def _urgency(diagnosis: Diagnosis, cause: Cause | None) -> tuple[bool, float] | None:
+    """Hot spots and failed diodes come first, and then the most watts short of the reference."""
+    if diagnosis.reason or not (diagnosis.flags or (cause and cause.name)):
+        return None
+    voltages = np.linspace(0, diagnosis.v_oc_reference or 0, len(diagnosis.i_reference))
+    healthy = float((voltages * diagnosis.i_reference).max())
+    return is_alarming(diagnosis), healthy - (diagnosis.p_mp or 0)
 
 
 def verdict_record(diagnosis: Diagnosis) -> dict[str, Any]:
@@ -105,8 +129,8 @@ def verdict_record(diagnosis: Diagnosis) -> dict[str, Any]:
     return record | ({"reason": diagnosis.reason} if diagnosis.reason else {})
 
 
-def _read_reference(path: Path) -> Sweep:
-    sweeps = read_curves(path)
+def _read_reference(path: Path, titles: dict[str, str]) -> Sweep:
+    sweeps = read_curves(path, titles)
     with naming(path):
         if len(sweeps) > 1:
             raise InputError(f"holds {len(sweeps)} curves, but a reference is one")
@@ -115,12 +139,14 @@ def _read_reference(path: Path) -> Sweep:
 
 
 def _results(
-    files: list[Path], diagnose: Callable[[Sweep], tuple[Diagnosis, Cause | None]]
+    files: list[Path],
+    titles: dict[str, str],
+    diagnose: Callable[[Sweep], tuple[Diagnosis, Cause | None]],
 ) -> Iterator[_Result]:
     names_repeat = len({file.name for file in files}) < len(set(files))
     progress = terminal.throttled(terminal.err.print)
     for number, file in enumerate(files, start=1):
-        curves = list(each_curve(file))
+        curves = list(each_curve(file, titles))
         for done, (name, sweep) in enumerate(curves):
             # On a terminal the results themselves show progress.
             if not terminal.out.is_terminal:
@@ -147,8 +173,6 @@ def _report(session: Session, result: _Result, width: int) -> None:
         terminal.emit(place | verdict_record(outcome) | _cause_record(result.cause) | extra)
     else:
         terminal.out.print(_line(result.label, width, outcome, result.cause))
-    for remark in outcome.notes:
-        terminal.note(f"{result.label}: {remark}")
 
 
 def _cause_record(cause: Cause | None) -> dict[str, Any]:

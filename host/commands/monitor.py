@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from itertools import chain, islice
 from pathlib import Path
 
-from ...models.errors import InputError
 from ...models.monitors.converter import Signals
 from .. import terminal
 from ..converters import Boost, Bridge
@@ -13,7 +12,7 @@ from ..output import write_csv
 from ..readers.traces import TIME, read_trace
 from ..results import TraceVerdict
 from ..wording import converter_fault, printable
-from .session import Session, check_outputs
+from .session import Session, check_outputs, renamed
 
 
 @dataclass(frozen=True)
@@ -49,15 +48,6 @@ def run(session: Session, kind: type[Bridge] | type[Boost], request: Request) ->
         terminal.emit(record | {"file": str(request.trace), "port": session.port})
     else:
         _show(title, verdict)
-
-
-def renamed(options: list[str]) -> dict[str, str]:
-    """The titles that --column gives."""
-    pairs = [pair.partition("=") for option in options for pair in option.split(",")]
-    for name, _, title in pairs:
-        if not title.strip():
-            raise InputError(f"--column {name} must be NAME=TITLE, such as v_a=CH1")
-    return {name.strip(): title.strip() for name, _, title in pairs}
 
 
 def _counted(pieces: Iterator[Signals], progress: Callable[[str], None]) -> Iterator[Signals]:

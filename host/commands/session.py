@@ -9,6 +9,7 @@ from .. import terminal
 from ..board import Board
 from ..connection import connect
 from ..output import check_destination
+from ..readers.text import file_and_sheet
 
 
 @dataclass(frozen=True)
@@ -27,10 +28,19 @@ def check_outputs(inputs: list[Path], plot: Path | None, *others: Path | None) -
     """Refuse files that could not be written, before the work rather than after it."""
     paths = [path for path in (plot, *others) if path]
     for number, path in enumerate(paths):
-        check_destination(path, inputs)
+        check_destination(path, [file_and_sheet(each)[0] for each in inputs])
         if path.resolve() in (earlier.resolve() for earlier in paths[:number]):
             raise InputError(f"{path}: two options name the same file")
     if plot:
         from ..plots import file_format
 
         file_format(plot)
+
+
+def renamed(options: list[str]) -> dict[str, str]:
+    """The titles that --column gives."""
+    pairs = [pair.partition("=") for option in options for pair in option.split(",")]
+    for name, _, title in pairs:
+        if not title.strip():
+            raise InputError(f"--column {name} must be NAME=TITLE, such as v_a=CH1")
+    return {name.strip(): title.strip() for name, _, title in pairs}

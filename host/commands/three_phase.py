@@ -14,8 +14,7 @@ from ..readers.text import naming
 from ..readers.traces import TIME, read_three_phase
 from ..three_phase import ThreePhaseVerdict
 from ..wording import printable, three_phase_sentences
-from .monitor import renamed
-from .session import Session, check_outputs
+from .session import Session, check_outputs, renamed
 
 FAULT_AT, DURATION = 0.04, 0.12  # s
 

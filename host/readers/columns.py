@@ -9,8 +9,10 @@ from ...models.errors import InputError
 from .table import Row, quoted
 
 _NAMES = {
-    "voltage": "v u volt volts voltage voltages spannung tension tensao voltaje tensione vpv upv",
-    "current": "i amp amps ampere amperes current currents strom corriente courant corrente ipv",
+    "voltage": "v u vpv upv vopc volt volts voltage voltages "
+    "spannung tension tensao voltaje tensione",
+    "current": "i ipv iopc amp amps ampere amperes current currents "
+    "strom corriente courant corrente",
     "irradiance": "irradiance irr g poa gpoa ee einstrahlung irradiancia",
     "temperature": "temperature temp modt tmod tcell tc tm temperatur temperatura",
     "curve": "curve sweep kurve curva courbe",
@@ -82,6 +84,18 @@ def find_columns(header: Row, below: Row | None = None) -> dict[str, Column]:
     return {quantity: _column(header, quantity, matches) for quantity, matches in found.items()}
 
 
+def quantity_of(title: str, strict: bool = True) -> str | None:
+    """The quantity that a title or an option names. With `strict`, it must name one."""
+    words = [word for word in name_and_unit(title)[0] if word not in _QUALIFIERS]
+    for quantity, names in _NAMES.items():
+        known = {*names.split(), *_UNITS.get(quantity, ())}
+        if words and words[0] in names.split() and known.issuperset(words):
+            return quantity
+    if strict:
+        raise InputError(f"no column is called {title!r}; they are {', '.join(list(_NAMES)[:-1])}")
+    return None
+
+
 def column_for(header: Row, below: Row | None, index: int, quantity: str) -> Column:
     """A column that the user has named. Its title may end in a unit, or in anything else."""
     words, unit = name_and_unit(header[index])
@@ -110,7 +124,8 @@ def unit_scale(unit: str, title: str) -> float:
 def _column(header: Row, quantity: str, matches: list[tuple[int, str, str]]) -> Column:
     if len(matches) > 1:
         titles = " and ".join(quoted(title) for _, title, _ in matches)
-        raise InputError(f"line {header.line}: {titles} could each be the {quantity}; keep one")
+        option = f"--column {quantity}=TITLE chooses one"
+        raise InputError(f"line {header.line}: {titles} could each be the {quantity}; {option}")
     index, title, unit = matches[0]
     if not unit or quantity not in _UNITS:
         return Column(index, title)

@@ -3,38 +3,45 @@
 import os
 import re
 import warnings
-from collections.abc import Iterator
-from itertools import pairwise
+from collections.abc import Iterator, Mapping
+from functools import partial
+from itertools import zip_longest
 from pathlib import Path
 
 import numpy as np
 
 from ...models.errors import InputError, InputWarning
 from ...models.sweep import Sweep
-from .columns import Column, find_columns, is_unit_row
+from .columns import Column
+from .curve_header import Columns, along_rows, locate
 from .table import Row, Table, is_missing, quoted
 from .text import naming, read_text
 
-Columns = dict[str, Column]
 Name = str | int
 
 
-def read_curves(path: str | os.PathLike[str]) -> list[Sweep]:
-    """Every curve in a text file, in order. Raises `InputError` at the first that is unreadable."""
+def read_curves(
+    path: str | os.PathLike[str], columns: Mapping[str, str] | None = None
+) -> list[Sweep]:
+    """Every curve in a file, in order. Raises `InputError` at the first that is unreadable.
+
+    `columns` maps quantities to the file's titles, such as `{"current": "CH2 (mA)"}`.
+    """
     sweeps = []
-    for _, sweep in each_curve(Path(path)):
+    for _, sweep in each_curve(Path(path), columns or {}):
         if isinstance(sweep, InputError):
             raise sweep
         sweeps.append(sweep)
     return sweeps
 
 
-def each_curve(path: Path) -> Iterator[tuple[Name, Sweep | InputError]]:
+def each_curve(path: Path, named: Mapping[str, str]) -> Iterator[tuple[Name, Sweep | InputError]]:
     """Each curve's name, with the curve or with what is wrong with it."""
     try:
         with naming(path):
             table = Table.parse(read_text(path))
-            columns, rows = _locate(table, path)
+            turned = None if named else _turned(table)
+            table, columns, rows = turned or (table, *locate(table, named, partial(_note, path)))
             groups = _group(table, columns, rows, path)
     except InputError as error:
         yield 0, error
@@ -48,22 +55,18 @@ def each_curve(path: Path) -> Iterator[tuple[Name, Sweep | InputError]]:
         yield name, sweep
 
 
-def _locate(table: Table, path: Path) -> tuple[Columns, list[Row]]:
-    """The columns, and the rows below their header."""
-    for position, (row, below) in enumerate(pairwise([*table.rows, Row(0, [])])):
-        if any(table.number(cell) is not None for cell in row.cells[:2]):
-            continue
-        if columns := find_columns(row, below):
-            return columns, table.rows[position + 1 + is_unit_row(below, columns) :]
-    rows = [row for row in table.rows if not row.is_comment]
-    if rows and len(rows[0].cells) == 2 and None not in map(table.number, rows[0].cells):
-        _note(path, "there is no header, so the columns are taken as volts, then amperes")
-        return {"voltage": Column(0, "voltage"), "current": Column(1, "current")}, rows
-    first = quoted(", ".join(table.rows[0].cells)) if table.rows else "empty"
-    raise InputError(
-        f"no row names a voltage and a current column (the first is {first}); "
-        "give the columns a header such as V,I"
-    )
+def _turned(table: Table) -> tuple[Table, Columns, list[Row]] | None:
+    """Curves that run along rows, as one row for each point, already in SI."""
+    rows = []
+    for number, (columns, *pair) in enumerate(along_rows(table)):
+        wanted = [columns[quantity] for quantity in ("voltage", "current")]
+        v, i = (
+            [_value(table, x, pair[c.index], c) for x in pair[c.index].cells[1:]] for c in wanted
+        )
+        points = zip_longest(v, i, fillvalue=np.nan)
+        rows += [Row(pair[0].line, [str(number), str(a), str(b)]) for a, b in points]
+    names = enumerate(("curve", "voltage", "current"))
+    return (Table(rows, "."), {name: Column(n, name) for n, name in names}, rows) if rows else None
 
 
 def _group(table: Table, columns: Columns, rows: list[Row], path: Path) -> dict[Name, list[Row]]:

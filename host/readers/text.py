@@ -1,12 +1,14 @@
-"""Read a file as text, in whatever encoding it was saved."""
+"""Read a file as text, in whatever encoding it was saved, or from a workbook."""
 
 import codecs
 import io
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
 from ...models.errors import InputError
+from .workbook import sheet_lines
 
 LARGEST_FILE = 128 * 2**20  # characters
 LONGEST_LINE = 16 * 2**20
@@ -20,7 +22,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+_XLSX, _XLS = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 _END_OF_FILE = "\x1a\0"  # as DOS tools and data loggers pad with
 
 
@@ -37,14 +39,24 @@ def naming(place: object) -> Iterator[None]:
 def text_lines(path: Path) -> Iterator[Iterator[str]]:
     """The file's lines as they are read, each ending in a newline whatever it was saved with."""
     try:
+        path, sheet = file_and_sheet(path)
         with path.open("rb") as file:
-            encoding = _encoding(file.peek(SNIFFED)[:SNIFFED])
-            with io.TextIOWrapper(file, encoding, errors=_FALLBACK) as text:
+            start = file.peek(SNIFFED)[:SNIFFED]
+            if start.startswith(_XLSX):
+                yield sheet_lines(file, str(path), sheet)
+                return
+            with io.TextIOWrapper(file, _encoding(start), errors=_FALLBACK) as text:
                 yield _lines(text)
     except UnicodeDecodeError as error:
         raise InputError(f"is damaged {error.encoding} text") from None
     except OSError as error:
         raise InputError(f"cannot be read: {error.strerror}") from None
+
+
+def file_and_sheet(path: Path) -> tuple[Path, str | None]:
+    """`book.xlsx#March` names a sheet, unless a file has that very name."""
+    found = re.fullmatch(r"(.*\.xls[xm])#(.+)", path.name, re.IGNORECASE)
+    return (path.with_name(found[1]), found[2]) if found and not path.exists() else (path, None)
 
 
 def read_text(path: Path) -> str:
@@ -71,8 +83,8 @@ def _lines(text: io.TextIOWrapper) -> Iterator[str]:
 
 
 def _encoding(start: bytes) -> str:
-    if start.startswith(_WORKBOOKS):
-        raise InputError("is a workbook or an archive; save the sheet as CSV")
+    if start.startswith(_XLS):
+        raise InputError("is an old or an encrypted workbook; save it as plain xlsx, or as CSV")
     declared = [encoding for mark, encoding in _MARKS if start.startswith(mark)]
     # Without a mark, UTF-16 shows as a zero in every other byte.
     for offset, encoding in enumerate(("utf-16-be", "utf-16-le")):

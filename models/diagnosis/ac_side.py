@@ -4,18 +4,20 @@ He divides by the theoretical DC power, so any fault of the array also blames th
 it is the measured one.
 """
 
+import warnings
 from collections.abc import Iterator
 
 import numpy as np
 
 from ..arrays import Floats, Mask
+from ..errors import InputWarning
 from . import faults
 from .charts import Pace, excursions, runs, scatter
 from .log import Finding, Inverter, Log
 
 LEAST_LOAD = 0.15  # of the highest DC power; below it an inverter's own needs dominate
 TOLERANCE = 0.035  # of the usual efficiency: Dhimish allows 88 to 94 %
-STOPPED = 0.05
+STOPPED, POOR = 0.05, 0.85
 EFFICIENCIES = (0.6, 1.05)
 
 
@@ -38,6 +40,9 @@ def inverter_faults(log: Log, inverter: Inverter, pace: Pace, stuck: Mask) -> It
     # If it also serves strings that are not logged, only a stop can be seen.
     is_whole = EFFICIENCIES[0] < usual < EFFICIENCIES[1]
     least = log.inverter_efficiency if is_whole else None
+    if is_whole and not least and usual < POOR:
+        message = f"an inverter's usual efficiency is {usual:.0%}; inverter_efficiency sets a limit"
+        warnings.warn(message, InputWarning, stacklevel=2)
     usual = max(usual, (least or 0) / (1 - TOLERANCE))
     limit = (1 - least / usual if least else TOLERANCE) if is_whole else 0.8
     limits = limit + 0.012 * (1 / np.maximum(load, LEAST_LOAD) - 1).clip(0)

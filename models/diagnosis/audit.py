@@ -1,5 +1,6 @@
 """Find the faults in a log: each string's losses, then its sensors and its inverters."""
 
+import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import pairwise
@@ -7,13 +8,14 @@ from itertools import pairwise
 import numpy as np
 
 from ..arrays import Floats, Mask
+from ..errors import InputWarning
 from . import faults
 from .ac_side import inverter_faults
-from .baseline import Baseline, baselines
+from .baseline import DIMMEST, Baseline, baselines
 from .charts import Pace, Rows, excursions, runs, scatter
 from .context import FREEZING, daily_shade, gathered, sliding_snow
 from .log import Finding, Log
-from .ratios import TOLERANCE, Ratios, ratios
+from .ratios import COMMON_TOLERANCE, TOLERANCE, Ratios, ratios
 from .sensors import stuck_sensors, surpluses
 from .signs import DEAD, LOW_CURRENT, LOW_VOLTAGE, Signs, judge
 
@@ -41,11 +43,20 @@ def audit(log: Log) -> Audit:
         own = _String(log, n, baseline, shares, pace, everywhere).losses()
         losses += sliding_snow(daily_shade(own, log), log, log.channels[n])
     findings += gathered(losses)
+    _note_blind_strings(log, normal)
     findings += surpluses(log, normal, shares, stuck, pace)
     for inverter in log.inverters:
         findings += inverter_faults(log, inverter, pace, stuck)
     findings.sort(key=lambda each: (each.first, -1 if each.string is None else each.string))
     return Audit(findings, normal, int(shares.usable.any(axis=0).sum()))
+
+
+def _note_blind_strings(log: Log, normal: list[Baseline]) -> None:
+    for n, (channel, baseline) in enumerate(zip(log.channels, normal, strict=True), start=1):
+        blank = np.isnan(channel.voltage * channel.current)[baseline.irradiance >= DIMMEST]
+        if blank.sum() > len(blank) / 10:
+            message = f"string {n} has no readings in {blank.mean():.0%} of the daylight rows"
+            warnings.warn(message, InputWarning, stacklevel=2)
 
 
 class _String:
@@ -54,8 +65,9 @@ class _String:
     ) -> None:
         self._channel, self._number, self._normal = log.channels[n], n, normal
         self._pace, self._everywhere, self._alone = pace, everywhere, len(log.channels) == 1
-        self._voltage, self._current = shares.voltage[n], shares.current[n] / shares.light
-        self._light, self._loss = shares.light, shares.loss(n)
+        self._light = np.maximum(shares.light, 1 - COMMON_TOLERANCE)
+        self._voltage, self._current = shares.voltage[n], shares.current[n] / self._light
+        self._loss, self._currents = shares.loss(n), shares.current
         self._limit, self._usable = shares.limit[n], shares.usable[n]
 
     def losses(self) -> list[Finding]:
@@ -64,12 +76,17 @@ class _String:
         findings: list[Finding] = []
         for day in self._pace.days(self._usable):
             spans = list(excursions(self._loss[day], self._limit[day], sigma, self._pace.shortest))
-            covered = sum(span.stop - span.start for span in spans)
+            # A small loss is under the limit in the dim hours, but is still there.
+            low = np.count_nonzero(self._loss[day] > 0.6 * TOLERANCE) - 0.1 * len(day)
+            covered = max(sum(span.stop - span.start for span in spans), low)
             is_long = bool(np.ptp(self._pace.time[day]) >= SHORTEST_DAY)
+            all_day = is_long and covered > 0.7 * len(day)
             for span in spans:
                 today: list[Finding] = []
+                cold = self._normal.temperature[day[span.start]] < FREEZING
+                at_dawn = self._channel.temperature is not None and span.start <= self._pace.shortest
                 for rows in self._states(day[span]):
-                    for finding in self._judged(rows, day, is_long and covered > 0.7 * len(day)):
+                    for finding in self._judged(rows, all_day, bool(cold and at_dawn)):
                         _extend(today, finding, day)
                 findings += today
         return findings
@@ -90,13 +107,12 @@ class _String:
         cuts = [b for (a, b), (c, _) in pairwise(steady) if state[a] != state[c]]
         return np.split(rows, cuts)
 
-    def _judged(self, rows: Rows, day: Rows, all_day: bool) -> Iterator[Finding]:
+    def _judged(self, rows: Rows, all_day: bool, frosty: bool) -> Iterator[Finding]:
         channel, normal = self._channel, self._normal
         # Dim rows say little, and the first ones may be a tracker's search.
         shown = rows[min(self._pace.settled, len(rows) // 3) :]
         healthy = normal.curve(shown)
         everywhere = bool(self._everywhere[rows].mean() > 0.7)
-        cold = channel.temperature is not None and normal.temperature[rows[0]] < FREEZING
         verdicts = judge(
             Signs(
                 voltage=self._voltage[shown],
@@ -107,8 +123,9 @@ class _String:
                 array=normal.array if channel.module else None,
                 all_day=all_day,
                 everywhere=everywhere,
+                all_dead=bool(np.mean(self._currents[:, rows].max(axis=0) < 2 * DEAD) > 0.5),
                 alone=self._alone,
-                frosty=bool(cold and rows[0] <= day[min(self._pace.shortest, len(day) - 1)]),
+                frosty=frosty,
             )
         )
         missing = normal.voltage[rows] * normal.current[rows]

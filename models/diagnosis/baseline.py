@@ -46,11 +46,15 @@ _HEATS = np.linspace(*TEMPERATURES, 18)
 
 @dataclass(frozen=True, eq=False)
 class Baseline:
-    """`voltage` and `current` at the maximum power point. They are NaN where nothing is known."""
+    """`voltage` and `current` at the maximum power point. They are NaN where nothing is known.
+
+    `guessed` marks the rows whose temperature comes from the light.
+    """
 
     array: PVArray
     irradiance: Floats
     temperature: Floats
+    guessed: Mask
     voltage: Floats
     current: Floats
 
@@ -95,7 +99,7 @@ def _nominal(log: Log, channel: Channel, number: int) -> Baseline:
 
     array = PVArray(channel.module or ANY_MODULE, series=channel.series or 1)
     light = np.where(channel.irradiance <= BRIGHTEST, channel.irradiance, np.nan)
-    heat = _temperature(channel, log.time, light)
+    heat, guessed = _temperature(channel, log.time, light)
     places = [
         np.interp(np.log(np.fmax(light, 1)), np.log(_LIGHTS), np.arange(len(_LIGHTS))),
         np.interp(heat, _HEATS, np.arange(len(_HEATS))),
@@ -103,20 +107,20 @@ def _nominal(log: Log, channel: Channel, number: int) -> Baseline:
     voltage, share = (map_coordinates(t, places, order=1, mode="nearest") for t in _tables(array))
     years = log.age + (log.time - log.time[0]) / YEAR
     current = share * np.maximum(light, 0) * np.maximum(1 - log.ageing_rate * years, 0.1)
-    nominal = Baseline(array, light, heat, voltage, current)
+    nominal = Baseline(array, light, heat, guessed, voltage, current)
     if channel.module is None:
         return nominal
-    strings = channel.parallel or _strings(channel, nominal, number)
     _require_voltage(channel, nominal, number)
+    strings = channel.parallel or _strings(channel, nominal, number)
     return replace(nominal, array=replace(array, parallel=strings), current=current * strings)
 
 
-def _temperature(channel: Channel, time: Floats, light: Floats) -> Floats:
-    """A reading that is missing or impossible is filled in from its neighbours."""
-    read = channel.temperature
+def _temperature(channel: Channel, time: Floats, light: Floats) -> tuple[Floats, Mask]:
+    """Where a reading is missing or impossible, the air is as before and after, and sun heats."""
+    read, heating = channel.temperature, HEATING * np.fmax(light, 0)
     if read is None or not (sound := (read > TEMPERATURES[0]) & (read < TEMPERATURES[1])).any():
-        return AIR + HEATING * np.fmax(light, 0)
-    return np.asarray(np.interp(time, time[sound], read[sound]))
+        return AIR + heating, np.ones(len(time), dtype=bool)
+    return np.interp(time, time[sound], (read - heating)[sound]) + heating, ~sound
 
 
 def _curve(array: PVArray, irradiance: float, temperature: float) -> Curve:
@@ -152,7 +156,7 @@ def _strings(channel: Channel, nominal: Baseline, number: int) -> int:
         return 1
     ratios = channel.current[rows] / nominal.current[rows]
     # The best rows, but for those of a shaded pyranometer.
-    ratio = float(np.quantile(ratios[ratios <= 1.3 * np.quantile(ratios, 0.75)], 0.92))
+    ratio = float(np.quantile(ratios[ratios <= 1.4 * np.quantile(ratios, 0.75)], 0.92))
     if ratio > 128:
         raise InputError(
             f"string {number} carries {ratio:.0f} times its module's current; if current or "
@@ -167,11 +171,17 @@ def _strings(channel: Channel, nominal: Baseline, number: int) -> int:
 
 def _require_voltage(channel: Channel, nominal: Baseline, number: int) -> None:
     rows = _producing(channel, nominal) & (channel.current > 0.5 * nominal.current)
-    if rows.any() and (ratio := np.median(channel.voltage[rows] / nominal.voltage[rows])) > 1.25:
-        raise InputError(
-            f"string {number} works at {ratio:.1f} times the voltage of {channel.series} such "
-            "modules; check modules_in_series"
-        )
+    if not rows.any():
+        return
+    usual, best = np.quantile(channel.voltage[rows] / nominal.voltage[rows], [0.5, 0.9])
+    message = (
+        f"string {number} works at {usual:.0%} of the voltage of {channel.series} such modules; "
+        "check modules_in_series, its two columns, and the temperature's unit"
+    )
+    if usual > 1.25 or best < 0.05:
+        raise InputError(message)
+    if best < VOLTAGE_GAINS[0]:
+        warnings.warn(message, InputWarning, stacklevel=2)
 
 
 def _current_gain(channel: Channel, nominal: Baseline) -> float:

@@ -20,6 +20,8 @@ LEAST_SCATTER = Features(
 RARITY = 3.0  # added to −2·ln of the likelihood for each fault: one is rarer than none
 WORST_FIT = 100.0  # squared errors, in units of their scatter, beyond which no class fits
 LEAST_SHORT = 0.025  # of Voc: what 7 °C does, so less is no evidence
+HIGHEST_V_OC = 0.07  # above normal: no fault adds voltage
+LEAST_RESISTANCE, MOST_UNDER_SHADE = 0.08, 0.3  # of the slope near Voc
 LEAST_DIMMING = 0.12  # of Isc; a pyranometer and a datasheet are within this
 DIMMEST = 50.0  # W/m²; below this a module is not like its datasheet
 NEAR_A_STRING = 0.04  # of Isc
@@ -63,7 +65,7 @@ class Classifier:
         )
         healthy = reading.healthy.p_mp / math.exp(features.i_sc)
         loss = float(1 - reading.measured.p_mp / healthy)
-        if squares > WORST_FIT:
+        if squares > WORST_FIT or (temperature is not None and features.v_oc > HIGHEST_V_OC):
             return Cause(faults.UNKNOWN, _misfit(features), loss=loss)
         if name == faults.HEALTHY:
             return Cause(None, loss=loss)
@@ -85,6 +87,10 @@ def _is_possible(name: str, features: Features) -> bool:
     """Liu's Table 2: a class is out if the feature that defines it has not moved."""
     if faults.SHORT_CIRCUIT in name and features.v_oc > -LEAST_SHORT:
         return False
+    if name == faults.DEGRADATION:
+        return features.resistance > LEAST_RESISTANCE
+    if name in (faults.SHADE, faults.SHADE_AND_SHORT) and not features.step:
+        return features.resistance < MOST_UNDER_SHADE
     return name != faults.LOW_OUTPUT or features.i_sc < -LEAST_DIMMING
 
 
@@ -92,7 +98,7 @@ def _misfit(features: Features) -> str:
     odd = [
         f"{name} is {math.exp(value):.0%} of normal"
         for name, value in (("Voc", features.v_oc), ("Isc", features.i_sc))
-        if abs(value) > 0.1
+        if abs(value) > HIGHEST_V_OC
     ]
     advice = "check the module, the modules in the string, and the weather that was given"
     return f"the curve fits no known fault: {' and '.join(odd) or 'its shape is odd'}; {advice}"
@@ -153,8 +159,9 @@ def _shade(reading: Reading, array: PVArray) -> Cause:
 
 def _unprotected_shade(*_: object) -> Cause:
     size = "shaded cells hold back the whole current, and no diode takes it round them"
-    advice = "a bypass diode is open, unless every substring has a shaded cell"
-    return Cause(faults.SHADE_AND_BYPASS_OPEN, f"{size}: {advice}", alike=(faults.SHADE,))
+    advice = "a bypass diode is open, unless every substring has a shaded cell, or dirt"
+    alike = faults.SHADE, faults.LOW_OUTPUT
+    return Cause(faults.SHADE_AND_BYPASS_OPEN, f"{size}: {advice}", alike=alike)
 
 
 def _resistance(reading: Reading, array: PVArray) -> Cause:

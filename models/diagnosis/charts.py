@@ -35,6 +35,9 @@ class Pace:
         """For so long a cloud can cover the array and not its pyranometer, or the reverse."""
         return max(self.shortest, min(round(600 / self.interval), len(self.time) // 4))
 
+    def lasts(self, start: int, stop: int, seconds: float) -> bool:
+        return (stop - start) * self.interval >= seconds
+
     def days(self, usable: Mask) -> list[Rows]:
         """The usable rows, cut at each night and each long gap."""
         rows = np.flatnonzero(usable)

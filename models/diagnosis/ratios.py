@@ -15,6 +15,8 @@ TOLERANCE = 0.04  # of the power: a string's own loss is an event beyond this
 DIM_TOLERANCE = 12.0  # W/m²: what offsets and low sun add to that in dim light
 COMMON_TOLERANCE = 0.06  # more, for a loss on every string: the pyranometer may be that far off
 CLIPPED = 0.975  # of the highest power
+PARTLY_CLIPPED, MOST_UNSTEADY = 0.2, 0.2  # added to the common tolerance
+LONG_FROZEN = 3 * 3600.0  # s, for which no weather stands exactly still
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,23 +48,36 @@ def ratios(log: Log, baselines: list[Baseline], stuck: Mask) -> Ratios:
         np.divide(channel.current, normal.current, current[n], where=usable[n], casting="unsafe")
         dimness = np.maximum(1 / np.fmax(normal.irradiance, DIMMEST) - 1 / 800, 0)
         limit[n] = TOLERANCE + DIM_TOLERANCE * dimness
-        if channel.temperature is None:
-            limit[n] += TOLERANCE / 2
+        limit[n] += TOLERANCE / 2 * normal.guessed
         powers = np.where(usable[n], [channel.voltage * channel.current, normal.power], 0)
         total += powers
         usable[n] &= ~_clipped(*powers)
-    usable &= ~(_clipped(*total) & ~((current < DEAD) & (voltage < 1)))
+    clipped = _clipped(*total)
+    usable &= ~(clipped & ~((current < DEAD) & (voltage < 1)))
+    doubt = COMMON_TOLERANCE + unsteadiness(baselines[0].irradiance)
+    if clipped.any() and log.interval > 120:  # a mean may be clipped for part of its interval
+        doubt += PARTLY_CLIPPED * (total[1] > 0.5 * np.median(total[0][clipped]))
     # A string that has lost voltage still tells the light by its current.
     seen = np.where(usable, np.maximum(voltage * current, np.minimum(current, 1)), 1)
-    return Ratios(voltage, current, upper_third(seen).clip(1 - COMMON_TOLERANCE, 1), limit, usable)
+    return Ratios(voltage, current, upper_third(seen).clip(1 - doubt, 1), limit, usable)
+
+
+def unsteadiness(light: Floats) -> Floats:
+    """How far the light moves around each row. Its sensor may lag, or stand under another cloud."""
+    from scipy.ndimage import maximum_filter1d
+
+    steps = np.abs(np.diff(np.log(np.fmax(light, DIMMEST)), prepend=np.nan))
+    return np.asarray(maximum_filter1d(np.nan_to_num(steps), 4).clip(max=MOST_UNSTEADY))
 
 
 def _clipped(power: Floats, normal: Floats) -> Mask:
     """The rows at the highest power, if it stays there while the light goes on rising."""
     if not (power > 0).any():
         return np.zeros(len(power), dtype=bool)
-    top = power >= CLIPPED * np.quantile(power[power > 0], 0.97)
+    highest = np.quantile(power[power > 0], 0.97)
+    top = power >= CLIPPED * highest
     offered, taken = (np.ptp(np.quantile(np.log(x[top]), [0.1, 0.9])) for x in (normal, power))
+    top |= (np.roll(top, 1) | np.roll(top, -1)) & (power > 0.93 * highest)  # noise among them
     return np.asarray(top & (offered > max(0.04, 1.8 * taken)) & (power < normal))
 
 
@@ -76,7 +91,7 @@ def frozen(values: Floats, others: Floats, pace: Pace, least: float) -> list[tup
         live[start:stop] = False
     if live.sum() < 10 or same[live].mean() > 0.5:
         return []
-    return [span for span in spans if _moves(others[slice(*span)])]
+    return [(a, b) for a, b in spans if _moves(others[a:b]) or pace.lasts(a, b, LONG_FROZEN)]
 
 
 def _moves(values: Floats) -> bool:

@@ -9,10 +9,19 @@ from . import faults
 from .baseline import DIMMEST, TEMPERATURES, Baseline, upper_third
 from .charts import Pace, excursions, runs
 from .log import Finding, Log
-from .ratios import COMMON_TOLERANCE, DIM_TOLERANCE, TOLERANCE, Ratios, frozen
+from .ratios import (
+    COMMON_TOLERANCE,
+    DIM_TOLERANCE,
+    LONG_FROZEN,
+    TOLERANCE,
+    Ratios,
+    frozen,
+    unsteadiness,
+)
 
 SURPLUS = TOLERANCE + 2 * COMMON_TOLERANCE  # cloud edges, snow's glare and rain all give some
 LEAST_LIGHT = 3 * DIMMEST  # W/m² on the array, before its surplus counts
+THAWED = 5.0  # °C; under snow a module does stay at one temperature
 
 
 def stuck_sensors(log: Log, baselines: list[Baseline], pace: Pace) -> tuple[list[Finding], Mask]:
@@ -33,15 +42,27 @@ def stuck_sensors(log: Log, baselines: list[Baseline], pace: Pace) -> tuple[list
             spans["the temperature is impossible"] = [
                 span for span in runs(wild) if span[1] - span[0] >= pace.shortest
             ]
+            spans["the temperature is frozen"] = [
+                span
+                for span in frozen(heat, channel.irradiance, pace, THAWED)
+                if pace.lasts(*span, LONG_FROZEN)
+                and (channel.irradiance[slice(*span)] > DIMMEST).any()
+            ]
         for size, some in spans.items():
             for start, stop in some:
                 stuck[n, start:stop] = True
                 found.setdefault((size, start, stop), []).append(n)
-    return [
-        _finding(start, stop - 1, None if "current" not in size else n, size)
-        for (size, start, stop), strings in found.items()
-        for n in (strings if "current" in size else strings[:1])
-    ], stuck
+    stopped = {span[1:] for span in found if span[0] == "the irradiance is frozen"}
+    return (
+        [
+            _finding(start, stop - 1, None if "current" not in size else n, size)
+            for (size, start, stop), strings in found.items()
+            if "irradiance" in size
+            or (start, stop) not in stopped  # or it is the logger that stopped
+            for n in (strings if "current" in size else strings[:1])
+        ],
+        stuck,
+    )
 
 
 def surpluses(
@@ -59,6 +80,7 @@ def surpluses(
     usable = known & (implied >= LEAST_LIGHT)
     surplus = np.where(usable, 1 - measured / np.maximum(implied, 1), 0)
     limit = SURPLUS + DIM_TOLERANCE / np.maximum(implied, LEAST_LIGHT)
+    limit += unsteadiness(baselines[0].irradiance)
     common = -upper_third(-np.where(usable, surplus, 1)) if len(surplus) > 1 else surplus[0]
     for day in pace.days(np.asarray(usable.any(axis=0))):
         for span in excursions(common[day], limit[:, day].min(axis=0), 0, pace.cloud):

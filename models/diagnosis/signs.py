@@ -33,6 +33,7 @@ class Signs:
     array: PVArray | None
     all_day: bool
     everywhere: bool  # every string has a loss
+    all_dead: bool  # and none has current
     alone: bool  # no other string is logged
     frosty: bool  # it is there at dawn, on modules that are freezing
 
@@ -80,14 +81,14 @@ def judge(signs: Signs) -> list[Verdict]:
 def _dead(signs: Signs, v: float, i: float) -> Verdict:
     """Left at Voc, a string is sound and its converter is not."""
     at_v_oc = v > (1 + signs.healthy.v_oc / signs.healthy.v_mp) / 2
-    if at_v_oc and signs.everywhere:
+    if at_v_oc and signs.all_dead:
         return Verdict(faults.INVERTER, "stopped: the strings stand at Voc", (faults.TRACKER,))
     if at_v_oc:
         return Verdict(faults.TRACKER, "stopped: the string stands at Voc", (faults.OPEN_STRING,))
     if signs.everywhere and v > 0.2 and (i > DEAD / 8 or signs.frosty):
         size = "almost no current on any string, as under deep snow"
         return Verdict(faults.LOW_OUTPUT, size, (faults.INVERTER,), {"loss": 1 - v * i})
-    if signs.everywhere and not signs.alone:
+    if signs.all_dead and not signs.alone:
         return Verdict(faults.INVERTER, "no current on any string", (faults.OPEN_STRING,))
     size = "no current: a fuse, a connector or a cable is open"
     return Verdict(faults.OPEN_STRING, size, (faults.TRACKER,) if v < DEAD else ())

@@ -1,6 +1,7 @@
 """Fill in what the user has not said of an inverter, from the start of its recording."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -13,6 +14,7 @@ from .symptoms import CURRENTS, DARK, DAYLIGHT, IRRADIANCE, VOLTAGES
 
 FEWEST_A_CYCLE = 10  # samples
 STEADY = 0.015  # of the power, in an eighth of a cycle
+OFFSET = 0.03  # of the amplitude
 GRIDS = (50, 60)  # Hz
 LONGEST_SPECTRUM = 2**21
 
@@ -31,7 +33,7 @@ def calibrate(
     if period < FEWEST_A_CYCLE:
         raise InputError(
             f"there are {period:.3g} samples to a cycle, and a verdict needs {FEWEST_A_CYCLE}; "
-            "are these the phase currents?"
+            "are these the phase currents, and is the time in seconds?"
         )
     if i.shape[1] < 1.5 * period:
         raise InputError(f"it lasts {i.shape[1] / period:.2g} cycles, and a verdict needs two")
@@ -70,12 +72,45 @@ def calibrate(
     ), rating
 
 
+def sensor_offsets(signals: Signals) -> dict[str, float]:
+    """Each current's offset, if the recording begins with three sines and one has much."""
+    i = np.array([signals[name] for name in CURRENTS])
+    period = _period([i])
+    start = i[:, : round(1.2 * period)]
+    angle = 2 * np.pi * np.arange(start.shape[1]) / period
+    terms = np.column_stack([np.sin(angle), np.cos(angle), np.ones(len(angle))])
+    misfit = (start.T - terms @ np.linalg.lstsq(terms, start.T)[0]).std(axis=0)
+    low, high = np.quantile(start, [0.02, 0.98], axis=1)
+    middles, amplitudes = (high + low) / 2, (high - low) / 2
+    if (misfit > 0.1 * amplitudes).any() or (abs(middles) < OFFSET * amplitudes).all():
+        return {}
+    return dict(zip(CURRENTS, middles.tolist(), strict=True))
+
+
+def doubts(signals: Signals, limits: Limits) -> Iterator[str]:
+    """What suggests that the probes or their units are not as they should be."""
+    i = np.array([signals[name] for name in CURRENTS])
+    if np.quantile(np.abs(i).max(axis=0), 0.99) < 1.5 * limits.floor:
+        yield "the currents are too small to judge, beside their noise or the rating in watts"
+        return
+    first = i[:, : round(limits.period)]
+    if first.std(axis=1).max() < limits.floor:
+        return
+    if first.sum(axis=0).std() > 0.5 * first.std():
+        yield "the currents do not sum to zero from the start: is a probe reversed?"
+    elif VOLTAGES[0] in signals:
+        v = np.array([signals[name][: first.shape[1]] for name in VOLTAGES])
+        if (v * first).mean() < -0.5 * v.std() * first.std():
+            yield "power flows into the inverter: if the probes are reversed, so are + and -"
+
+
 def _period(sets: list[Floats]) -> float:
     """The strongest line of the spectrum. A fault's large currents count no more than the rest."""
     length = min(sets[0].shape[1], LONGEST_SPECTRUM)
     spectrum = np.zeros(2 * length + 1)
     for phases in sets:
-        phases = phases[:, :length] - phases[:, :length].mean(axis=0)
+        phases = phases[:, :length] - np.median(phases[:, :length], axis=1, keepdims=True)
+        phases -= phases.mean(axis=0)
         size = np.abs(phases).max(axis=0)
         shape = phases / np.maximum(size, max(0.02 * size.max(), 1e-300))
         for each in shape - shape.mean(axis=1, keepdims=True):

@@ -155,6 +155,29 @@ def test_a_bad_recording_names_its_cause(model, change, message):
         model.three_phase(change(drive_currents([], 50)))
 
 
+@pytest.mark.parametrize("offset", [0.15, 3])
+@pytest.mark.parametrize("opened", [(), ("a+",)])
+def test_a_probes_offset_is_removed_with_a_note(model, offset, opened):
+    currents = drive_currents(opened, 80, noise=0.002)
+    currents = {name: x * np.where(np.arange(640) < 200, 1, 0.3) for name, x in currents.items()}
+    with pytest.warns(pvhil.InputWarning, match="offsets"):
+        assert model.three_phase(currents | {"ia": currents["ia"] + offset}).open_switches == opened
+
+
+@pytest.mark.parametrize(
+    ("gains", "message"),
+    [((-1, 1, 1), "probe reversed"), ((-1, -1, -1), "flows into"), ((0.01,) * 3, "too small")],
+)
+def test_doubtful_probes_get_a_note(model, gains, message):
+    run = one_of_each()[None]
+    run = run | {
+        name: run[name] * gain for name, gain in zip(("ia", "ib", "ic"), gains, strict=True)
+    }
+    del run["irradiance"]
+    with pytest.warns(pvhil.InputWarning, match=message):
+        model.three_phase(run, RATED)
+
+
 def test_a_plant_that_never_reaches_its_rating_is_not_passed_in_silence(board):
     run = one_of_each()[None]
     with pytest.warns(pvhil.InputWarning, match="never reaches"):

@@ -9,37 +9,15 @@ from hypothesis import strategies as st
 
 import pvhil
 from pvhil import BoardError
-from pvhil.gateware.link.protocol import Operation, Status
+from pvhil.gateware.link.protocol import BAUD_RATE, MOST_WORDS, Operation, Status
+from pvhil.gateware.monitors.bridge import BridgeMonitor
 from pvhil.host import gateware_board
 from pvhil.host.frames import Frame, FrameReader
 from pvhil.host.gateware_board import GatewareBoard
 from pvhil.host.link import Link
+from support.lines import FaultyLine, SlowLine, campaign
 from support.ports import pseudo_terminal, served_board, virtual_port
 from support.scenes import REFERENCE, emulate, random_scene
-
-
-class FaultyLine:
-    """Flips, loses, repeats and inserts bytes, both ways."""
-
-    def __init__(self, port, rate):
-        self.port, self.rate, self.rng, self.faults = port, rate, np.random.default_rng(0), 0
-
-    def damage(self, data):
-        data = bytearray(data)
-        for at in np.flatnonzero(self.rng.random(len(data)) < self.rate)[::-1]:
-            octet, stray = data[at], self.rng.integers(256)
-            data[at : at + 1] = [[octet ^ 4], [], [octet, octet], [octet, stray]][self.faults % 4]
-            self.faults += 1
-        return bytes(data)
-
-    def write(self, data):
-        self.port.write(self.damage(data))
-
-    def read(self, size):
-        return self.damage(self.port.read(size))
-
-    def __getattr__(self, name):
-        return getattr(self.port, name)
 
 
 @given(
@@ -60,7 +38,7 @@ def test_a_faulty_line_changes_no_result_and_repeats_no_action(sim):
         assert np.array_equal(ours.i, clean.i)
         assert np.array_equal(board.diagnose(ours).de_dv, sim.diagnose(clean).de_dv)
     counters = board.status().counters
-    assert line.faults > 50
+    assert line.faults.total() > 50
     assert (counters["emulator.curves"], counters["detector.curves"]) == (15, 5)
     assert min(counters[f"link.{name}"] for name in ("bad_frames", "repeats", "out_of_order")) > 0
 
@@ -140,3 +118,28 @@ def test_refuses_other_gateware(monkeypatch, sim):
 def test_a_port_that_is_not_there(tmp_path):
     with pytest.raises(BoardError, match="no such port"):
         pvhil.connect(str(tmp_path / "ttyUSB0"))
+
+
+@pytest.mark.slow
+def test_ten_thousand_faults_on_a_pseudo_terminal():
+    outcomes, faults = campaign(10_000)
+    print(outcomes, faults)
+    assert min(faults.values()) >= 3 and len(faults) == 7
+    assert outcomes["done"] > 2 * outcomes["reported"] > 0
+
+
+@pytest.mark.parametrize("operation", [Operation.READ, Operation.WRITE])
+def test_a_16_ms_adapter_keeps_most_of_the_line_rate(monkeypatch, operation):
+    """On the line's own clock, so that this machine's speed plays no part."""
+    line = SlowLine(virtual_port(), latency=0.016)
+    monkeypatch.setattr("pvhil.host.link.time", line)
+    link, size = Link(line, "slow"), 4 * MOST_WORDS
+    window, data = ("capture", b"") if operation == Operation.READ else ("trace", bytes(size))
+    frame = Frame(
+        code=operation, address=BridgeMonitor.address(window), count=MOST_WORDS, data=data
+    )
+    link.transact([frame])
+    began = line.monotonic()
+    link.transact([frame] * 64)
+    assert 64 * size * 10 / BAUD_RATE / (line.monotonic() - began) >= 0.8
+    assert link.resends == 0

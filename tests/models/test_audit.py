@@ -164,3 +164,42 @@ def test_a_stuck_sensor_is_not_blamed_on_the_array(tmp_path, title, value, strin
         return rows
 
     assert found(plant.write(tmp_path, edit=stick)) == [(string, "sensor", 33, 39)]
+
+
+def test_days_without_a_temperature_are_still_judged(tmp_path):
+    def blank(rows):
+        return rows.assign(temp=rows.temp.where(plant.between(0, 24)))
+
+    plant = faulty("open_string", 2)
+    assert found(plant.write(tmp_path, edit=blank)) == [(1, "open_string", 34, 38)]
+
+
+def test_a_logger_that_stops_is_one_event(tmp_path):
+    def stop(rows):
+        rows.loc[plant.between(33, 39), rows.columns[1:]] = np.nan
+        return rows.ffill()
+
+    plant = Plant.healthy()
+    assert found(plant.write(tmp_path, edit=stop)) == [(None, "sensor", 33, 39)]
+
+
+def test_one_substring_of_24_is_no_daily_shade(tmp_path):
+    plant = Plant.healthy(days=4, strings=2)
+    plant.rows.loc[plant.between(24, 96), "v2"] *= 0.945
+    assert kinds(plant.write(tmp_path)) == {(2, "short_circuit")}
+
+
+@pytest.mark.parametrize("strings", [1, 2])
+def test_a_late_pyranometer_and_clipped_means_are_no_faults(tmp_path, strings):
+    plant = Plant.healthy(days=4, strings=strings, step=60)
+    plant.clip(1750)
+
+    def late(rows):
+        return rows.assign(irr=rows.irr.shift(4))
+
+    def means(rows):
+        return rows.resample("15min", on="time").mean().reset_index()
+
+    assert (
+        kinds(plant.write(tmp_path, edit=late)) == kinds(plant.write(tmp_path, edit=means)) == set()
+    )

@@ -11,8 +11,8 @@ from pvhil.sim.build import virtual_board
 from pvhil.sim.port import VirtualPort
 
 
-def virtual_port():
-    return VirtualPort(virtual_board(choose_instruments(), print), timeout=0.01)
+def virtual_port(instruments=None):
+    return VirtualPort(virtual_board(choose_instruments(instruments), print), timeout=0.01)
 
 
 @contextmanager

@@ -1,0 +1,81 @@
+"""A workbook's sheet as lines of text, so that every reader takes it as it takes a CSV file."""
+
+import re
+import warnings
+import zipfile
+from collections.abc import Iterator
+from datetime import date, datetime, time
+from itertools import islice
+from typing import Any, BinaryIO
+
+from ...models.errors import InputError, InputWarning
+
+LARGEST_UNPACKED = 1024 * 2**20  # bytes, in all
+LARGEST_HELD = 64 * 2**20  # of the parts that are not streamed, such as the strings
+SAMPLED_ROWS = 300
+FEWEST_NUMBERS = 24  # a sheet with fewer holds only notes
+
+
+def sheet_lines(file: BinaryIO, name: str, sheet: str | None) -> Iterator[str]:
+    """Cells between tabs. Unless `sheet` names one, it is the sheet with the most numbers."""
+    import openpyxl
+
+    try:
+        _require_size(file)
+        with warnings.catch_warnings(action="ignore"):  # of styles, which do not matter here
+            book = openpyxl.load_workbook(file, read_only=True, data_only=True, keep_links=False)
+        for row in _rows(_chosen(book, name, sheet)):
+            yield "\t".join(map(_text, row)) + "\n"
+    except InputError:
+        raise
+    except Exception as error:  # a damaged file can make the parser raise almost anything
+        raise InputError(f"is no xlsx workbook that can be read ({error}); save as CSV") from None
+
+
+def _require_size(file: BinaryIO) -> None:
+    """zipfile never unpacks more than a part declares."""
+    with zipfile.ZipFile(file) as archive:
+        parts = archive.infolist()
+    held = [part for part in parts if not re.match(r"xl/(worksheets|media)/", part.filename)]
+    for some, most in ((parts, LARGEST_UNPACKED), (held, LARGEST_HELD)):
+        if sum(part.file_size for part in some) > most:
+            raise InputError(f"unpacks to more than the limit of {most >> 20} MiB; save as CSV")
+
+
+def _chosen(book: Any, name: str, sheet: str | None) -> Any:
+    sheets = {each.title: each for each in book.worksheets}
+    if sheet is not None:
+        if sheet not in sheets:
+            raise InputError(f"has no sheet {sheet!r}; it has {', '.join(map(repr, sheets))}")
+        return sheets[sheet]
+    counts = {title: _numbers(each) for title, each in sheets.items()}
+    best = max(counts, key=lambda title: (sheets[title].sheet_state == "visible", counts[title]))
+    if others := [title for title, n in counts.items() if title != best and n >= FEWEST_NUMBERS]:
+        message = (
+            f"{name}: the sheet {best!r} is read, and not {', '.join(map(repr, others))}; "
+            f"{f'{name}#{others[0]}'!r} names another"
+        )
+        warnings.warn(message, InputWarning, stacklevel=2)
+    return sheets[best]
+
+
+def _rows(sheet: Any) -> Iterator[tuple[object, ...]]:
+    sheet.reset_dimensions()  # those in the file are often wrong
+    rows: Iterator[tuple[object, ...]] = sheet.iter_rows(values_only=True)
+    return rows
+
+
+def _numbers(sheet: Any) -> int:
+    cells = (_text(cell) for row in islice(_rows(sheet), SAMPLED_ROWS) for cell in row)
+    return sum(re.fullmatch(r"[-+]?\d[\d.,e+-]*", cell) is not None for cell in cells)
+
+
+def _text(cell: object) -> str:
+    if isinstance(cell, datetime):
+        return cell.isoformat(" ")
+    if isinstance(cell, date | time):
+        return cell.isoformat()
+    if isinstance(cell, bool):
+        return str(int(cell))
+    text = "" if cell is None else " ".join(str(cell).split())
+    return '"' + text.replace('"', '""') + '"' if '"' in text else text
