@@ -80,11 +80,13 @@ class _String:
             low = np.count_nonzero(self._loss[day] > 0.6 * TOLERANCE) - 0.1 * len(day)
             covered = max(sum(span.stop - span.start for span in spans), low)
             is_long = bool(np.ptp(self._pace.time[day]) >= SHORTEST_DAY)
-            all_day = is_long and covered > 0.7 * len(day)
+            all_day = bool(is_long and covered > 0.7 * len(day))
             for span in spans:
                 today: list[Finding] = []
                 cold = self._normal.temperature[day[span.start]] < FREEZING
-                at_dawn = self._channel.temperature is not None and span.start <= self._pace.shortest
+                at_dawn = (
+                    self._channel.temperature is not None and span.start <= self._pace.shortest
+                )
                 for rows in self._states(day[span]):
                     for finding in self._judged(rows, all_day, bool(cold and at_dawn)):
                         _extend(today, finding, day)

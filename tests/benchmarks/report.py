@@ -4,6 +4,7 @@ import subprocess
 import sys
 import tempfile
 import time
+import timeit
 from dataclasses import replace
 from itertools import product
 from pathlib import Path
@@ -14,7 +15,11 @@ from rich.table import Table
 
 import pvhil
 from pvhil.gateware.emulator.port import PORT_LATENCY
+from pvhil.gateware.three_phase.steps import SPACING
+from pvhil.gateware.top import NOMINAL_CLOCK
 from pvhil.host.packaged import EXAMPLES
+from pvhil.models.plant.terms import STEP_CYCLES
+from pvhil.models.scene import Scene
 from support import figures, netlists, plants, runs, three_phase_netlist
 from support.arrays import HALF_CUT, SHOCKLEY, all_cells_different
 from support.causes import LIU_WEATHER, accuracy_of, liu_confusion, rezgui_results
@@ -45,6 +50,30 @@ def cycles(board):
         "≤ 400",
         "754",
     )
+    yield "plant step (its bench checks this)", STEP_CYCLES, "≤ 20", "on a PC"
+    yield "three-phase sample (likewise)", SPACING, "≤ 100", ""
+
+
+def against_pvmismatch(board):
+    """The best of three runs each, from a shade grid to a curve, with every cell different."""
+    for name, series in (("a module", 1), ("a string of 22", 22)):
+        scene = all_cells_different(REFERENCE, series, darkest=0.05)
+        grids = scene.shade.reshape(series, REFERENCE.rows, REFERENCE.columns)
+        theirs, ours = (
+            min(timeit.repeat(job, number=1, repeat=3))
+            for job in (
+                lambda grids=grids: figures.pvmismatch_power(grids),
+                lambda scene=scene: Scene.of(scene.array, shade=scene.shade).curve(),
+            )
+        )
+        gateware = emulate(board, scene, None).cycles["curve"] / NOMINAL_CLOCK
+        yield f"{name}: PVMismatch", f"{theirs * 1e3:.0f} ms", ""
+        yield "  the NumPy model", f"{ours * 1e3:.0f} ms, {theirs / ours:.1f} times as fast", "≥ 1"
+        yield (
+            "  the gateware at 100 MHz",
+            f"{gateware * 1e3:.3f} ms, {theirs / gateware:.0f} times",
+            "",
+        )
 
 
 def accuracy(board, detector):
@@ -205,6 +234,7 @@ def run(*arguments):
 
 
 def speed(board, detector):
+    yield "pvhil --help", f"{min(run('--help')[0] for _ in range(5)):.2f} s", "≤ 0.3 s"
     seconds, megabytes = run("curve", "--shade", "corner", "--json")
     yield "pvhil curve", f"{seconds:.2f} s, {megabytes:.0f} MB", "≤ 3 s, 500 MB"
     sweeps = [measured(all_different(seed), 180, 0.001, seed) for seed in range(150)]
@@ -231,6 +261,7 @@ def show(title, rows, *extra):
 if __name__ == "__main__":
     with pvhil.connect("sim") as board, pvhil.connect("sim", instruments=["detector"]) as detector:
         show("Cycles", cycles(board), "the thesis")
+        show("Against PVMismatch", against_pvmismatch(board))
         show("Virtual board", speed(board, detector))
         show("Accuracy", accuracy(board, detector))
         show("Arrays", arrays(board))

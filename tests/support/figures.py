@@ -69,11 +69,11 @@ def bishop88_error(cell, temperature):
     return np.abs(ours - v).max()
 
 
-def pvmismatch_error(shade):
-    """The relative difference in maximum power from PVMismatch, with the same cell in both."""
-    from pvmismatch import pvcell, pvconstants, pvmodule
+def pvmismatch_power(shades, points=101):
+    """The maximum power of a string of reference modules. 101 points is PVMismatch's default."""
+    from pvmismatch import pvcell, pvconstants, pvmodule, pvstring
 
-    cell, constants = REFERENCE.cell, pvconstants.PVconstants(npts=2001)
+    cell, constants = REFERENCE.cell, pvconstants.PVconstants(npts=points)
     theirs = pvcell.PVcell(
         Rs=cell.resistance_series,
         Rsh=cell.resistance_shunt,
@@ -87,12 +87,24 @@ def pvmismatch_error(shade):
         pvconst=constants,
     )
     layout = pvmodule.standard_cellpos_pat(10, [2, 2, 2])
-    module = pvmodule.PVmodule(layout, theirs, constants, Vbypass=-REFERENCE.forward_voltage)
-    module.setSuns(shade.ravel())
+    modules = []
+    for shade in shades:
+        modules.append(
+            pvmodule.PVmodule(layout, theirs, constants, Vbypass=-REFERENCE.forward_voltage)
+        )
+        modules[-1].setSuns(shade.ravel())
+    if len(modules) == 1:
+        return modules[0].Pmod.max()
+    return pvstring.PVstring(len(modules), modules, constants).Pstring.max()
+
+
+def pvmismatch_error(shade):
+    """The relative difference in maximum power from PVMismatch, with the same cell in both."""
+    cell = REFERENCE.cell
     # PVMismatch takes Isc where pvhil takes Iph.
     photocurrent = cell.photocurrent * (1 + cell.resistance_series / cell.resistance_shunt)
     ours = Scene.of(with_cell(photocurrent=photocurrent), shade=shade).curve(2).p_mp
-    return abs(ours / module.Pmod.max() - 1)
+    return abs(ours / pvmismatch_power([shade], 2001) - 1)
 
 
 def healthy_set(shared):
