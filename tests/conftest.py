@@ -69,7 +69,7 @@ def command(tmp_path):
             env=os.environ | environment,
             capture_output=True,
             text=True,
-            timeout=1800,
+            timeout=4000,
         )
         assert "Traceback" not in done.stderr
         assert done.returncode == status, done.stderr

@@ -109,7 +109,9 @@ def _period(sets: list[Floats]) -> float:
     length = min(sets[0].shape[1], LONGEST_SPECTRUM)
     spectrum = np.zeros(2 * length + 1)
     for phases in sets:
-        phases = phases[:, :length] - np.median(phases[:, :length], axis=1, keepdims=True)
+        phases = phases[:, :length]
+        is_biased = phases.min(axis=1) * phases.max(axis=1) > 0  # as an ADC's counts are
+        phases = phases - (phases.mean(axis=1) * is_biased)[:, np.newaxis]
         phases -= phases.mean(axis=0)
         size = np.abs(phases).max(axis=0)
         shape = phases / np.maximum(size, max(0.02 * size.max(), 1e-300))

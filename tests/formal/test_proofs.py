@@ -40,7 +40,7 @@ def holds(folder, m, inputs, mode, depth, script=""):
         env=os.environ | {"PATH": f"{BIN}{os.pathsep}{os.environ['PATH']}"},
         capture_output=True,
         text=True,
-        timeout=900,
+        timeout=600,
     )
     assert "DONE (PASS" in done.stdout or "DONE (FAIL" in done.stdout, done.stdout[-3000:]
     return done.returncode == 0

@@ -7,7 +7,8 @@ import pytest
 
 from pvhil import Defect, InputError, PVArray
 from pvhil.models.scene import Scene
-from support.arrays import HALF_CUT, SAPOUNTZOGLOU, all_cells_different
+from pvhil.models.three_phase.trials import ARRAY as SAPOUNTZOGLOU
+from support.arrays import HALF_CUT, all_cells_different
 from support.figures import array_errors
 from support.scenes import REFERENCE, distance, emulate, measured
 

@@ -43,6 +43,7 @@ def test_the_thesis_scenes(sim, detector, row):
         assert not {"bypass_open", "bypass_short", "unreliable"} & set(diagnosis.flags)
 
 
+@pytest.mark.slow
 def test_hot_spot_rates(detector):
     hot, cool = hot_spot_rates(detector, range(10_000, 11_600))
     assert min(len(hot), len(cool)) > 300

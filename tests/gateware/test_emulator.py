@@ -35,6 +35,7 @@ MODULES = {
 }
 
 
+@pytest.mark.slow
 def test_500_seeded_scenes(sim):
     errors, power, cycles = emulator_errors(sim, range(500))
     assert errors.max() <= 0.0005

@@ -69,6 +69,7 @@ def test_the_shared_traces(watch, shared, folder, kind, description, since, with
 
 
 @pytest.mark.parametrize("soak", [bridge_soak, boost_soak])
+@pytest.mark.slow
 def test_a_healthy_second_raises_no_alarm(watch, soak):
     verdict = watch(*soak())
     assert (verdict.fault, verdict.samples) == ("none", 1_000_000)

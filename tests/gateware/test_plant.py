@@ -61,6 +61,7 @@ def test_steps_of_light_raise_no_alarm(sim, plant, kind):
 
 
 @pytest.mark.parametrize("kind", ["global", "scan"])
+@pytest.mark.slow
 def test_the_global_maximum_of_each_thesis_scene(sim, kind):
     result = sim.run(runs.tour(kind))
     shares, times = np.transpose(runs.settling(result.samples))

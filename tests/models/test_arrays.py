@@ -6,8 +6,9 @@ import pytest
 
 from pvhil import Defect, InputError, PVArray, reconfigure
 from pvhil.models.scene import Scene
+from pvhil.models.three_phase.trials import ARRAY as SAPOUNTZOGLOU
 from support import netlists
-from support.arrays import HALF_CUT, SAPOUNTZOGLOU
+from support.arrays import HALF_CUT
 from support.figures import masked_cell_fit, photo_errors
 from support.scenes import REFERENCE, distance, one_cell, with_cell
 

@@ -32,23 +32,6 @@ MODULES = [
 ]
 SHAPES = [(1, 1), (1, 1), (4, 1), (1, 2), (3, 3), (10, 2), (6, 12)]
 # Table 1 of Sapountzoglou and Raison, with the ideality that gives its Voc.
-SAPOUNTZOGLOU = PVArray(
-    Module(
-        rows=12,
-        columns=6,
-        bypass_diodes=4,
-        cell=Cell(
-            photocurrent=4.838,
-            saturation_current=1e-7,
-            ideality=1.246,
-            resistance_series=0.005,
-            resistance_shunt=9.0,
-            breakdown_factor=0.1,
-        ),
-    ),
-    series=10,
-    parallel=30,
-)
 
 
 def random_defect(rng, kind, module, modules):
