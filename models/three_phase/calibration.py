@@ -14,7 +14,7 @@ from .symptoms import CURRENTS, DARK, DAYLIGHT, IRRADIANCE, VOLTAGES
 
 FEWEST_A_CYCLE = 10  # samples
 STEADY = 0.015  # of the power, in an eighth of a cycle
-OFFSET = 0.03  # of the amplitude
+OFFSET = 0.045  # of the amplitude
 GRIDS = (50, 60)  # Hz
 LONGEST_SPECTRUM = 2**21
 
@@ -27,9 +27,8 @@ def calibrate(
     v = np.array([signals[name] for name in VOLTAGES]) if VOLTAGES[0] in signals else None
     given = 1 / (converter.frequency * interval) if converter.frequency and interval else None
     period = given or _period([i] if v is None else [i, v])
-    if not given and interval and v is not None:  # a few cycles and a fault blur the spectrum
-        nearest = min((1 / (each * interval) for each in GRIDS), key=lambda p: abs(p - period))
-        period = nearest if abs(period / nearest - 1) < 0.12 else period
+    if not given and interval and v is not None:
+        period = _grid_period(v, period, interval)
     if period < FEWEST_A_CYCLE:
         raise InputError(
             f"there are {period:.3g} samples to a cycle, and a verdict needs {FEWEST_A_CYCLE}; "
@@ -75,14 +74,16 @@ def calibrate(
 def sensor_offsets(signals: Signals) -> dict[str, float]:
     """Each current's offset, if the recording begins with three sines and one has much."""
     i = np.array([signals[name] for name in CURRENTS])
-    period = _period([i])
+    has_voltages = VOLTAGES[0] in signals
+    period = _period([i, np.array([signals[name] for name in VOLTAGES])] if has_voltages else [i])
     start = i[:, : round(1.2 * period)]
     angle = 2 * np.pi * np.arange(start.shape[1]) / period
     terms = np.column_stack([np.sin(angle), np.cos(angle), np.ones(len(angle))])
     misfit = (start.T - terms @ np.linalg.lstsq(terms, start.T)[0]).std(axis=0)
     low, high = np.quantile(start, [0.02, 0.98], axis=1)
     middles, amplitudes = (high + low) / 2, (high - low) / 2
-    if (misfit > 0.1 * amplitudes).any() or (abs(middles) < OFFSET * amplitudes).all():
+    are_sines = (misfit < 0.1 * amplitudes).all() and amplitudes.min() > 0.93 * amplitudes.max()
+    if not are_sines or (abs(middles) < OFFSET * amplitudes).all():
         return {}
     return dict(zip(CURRENTS, middles.tolist(), strict=True))
 
@@ -120,6 +121,19 @@ def _period(sets: list[Floats]) -> float:
     if not spectrum[4:].any():
         raise InputError("nothing alternates: the currents are constant")
     return 4 * length / (4 + int(np.argmax(spectrum[4:])))
+
+
+def _grid_period(v: Floats, rough: float, interval: float) -> float:
+    """A fault blurs a short spectrum, so a grid is known by how fast its voltage turns at first."""
+    width = max(round(rough / 16), 1)
+    if v.shape[1] < 9 * width:
+        return rough
+    vector = np.exp(2j * np.pi / 3 * np.arange(3)) @ v[:, : 9 * width]
+    turned = np.ptp(np.unwrap(np.angle(vector.reshape(9, width).mean(axis=1))))
+    for period in (1 / (each * interval) for each in GRIDS):
+        if abs(turned / (2 * np.pi) * period / (8 * width) - 1) < 0.06:
+            return period
+    return rough
 
 
 def _grid(v: Floats) -> float:

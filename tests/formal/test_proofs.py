@@ -1,6 +1,7 @@
 """Three properties of the gateware, proved by SymbiYosys. Each must also fail when it is broken."""
 
 import os
+import runpy
 import subprocess
 import sys
 from operator import attrgetter
@@ -8,15 +9,19 @@ from pathlib import Path
 
 import pytest
 from amaranth.back import rtlil
-from amaranth.hdl import Array, Assert, Assume, Cat, Module, Mux, Signal, Value
+from amaranth.hdl import Array, Assert, Assume, Cat, ClockDomain, Module, Mux, Signal, Value
 from amaranth.lib import wiring
 
-from pvhil.gateware.emulator.port import PORT_LATENCY, RealTimePort
+from pvhil.gateware.emulator import mixer, port, segment
+from pvhil.gateware.emulator.port import PORT_LATENCY
+from pvhil.gateware.formats import PORT_CURRENT
 from pvhil.gateware.link.cobs import Decoder
 from pvhil.gateware.link.frames import Deframer
+from pvhil.gateware.multiplier import Multiplier
 from pvhil.gateware.pipeline import delayed
 from pvhil.gateware.register_file import RegisterFile
 from pvhil.gateware.registers import Flags, RegisterMap, Setting
+from pvhil.gateware.table import write_port
 from pvhil.host.frames import Frame
 
 pytestmark = pytest.mark.slow
@@ -25,11 +30,11 @@ ANY_STATE = "setattr -unset init w:* w:cycle %d; delete t:$meminit_v2"
 
 
 def holds(folder, m, inputs, mode, depth, script=""):
-    (folder / "top.il").write_text(rtlil.convert(m, name="top", ports=inputs, emit_src=False))
+    m.domains.sync = domain = ClockDomain(reset_less=True)
+    (folder / "top.il").write_text(rtlil.convert(m, ports=[domain.clk, *inputs], emit_src=False))
     (folder / "p.sby").write_text(
-        f"[options]\nmode {mode}\ndepth {depth}\n[engines]\nsmtbmc --unroll z3\n"
+        f"[options]\nmode {mode}\ndepth {depth}\n[engines]\nsmtbmc yices\n"
         "[script]\nread_rtlil top.il\nproc; flatten; cd top\n"
-        "delete -port w:rst; connect -set rst 0\n"
         f"{script}\ncd\nprep -top top\n[files]\ntop.il\n"
     )
     tools = {"yosys": "yosys", "smtbmc": "yosys-smtbmc", "witness": "yosys-witness"}
@@ -98,6 +103,10 @@ def test_a_raised_flag_is_never_lost(tmp_path, may_clear):
     with m.If(delayed(m, bus.stb & ~bus.ack & ~bus.err, 1, "pending")):
         m.d.comb += Assume(request == delayed(m, request, 1, "request"))
     m.d.comb += Assume(bus.cyc == bus.stb)
+    # These two only strengthen the induction.
+    held = Cat(bus.stb, ~bus.ack, file._address == bus.adr, file._word == bus.dat_w)
+    m.d.comb += Assert(~file._acting | held.all() & (file._writing == bus.we))
+    m.d.comb += Assert(delayed(m, file._acting, 1, "acted") == bus.ack | bus.err)
 
     is_ours = bus.ack & (bus.adr == entries.offset("flags"))
     cleared = Mux(is_ours & bus.we & may_clear, bus.dat_w[:2], 0)
@@ -111,27 +120,45 @@ def test_a_raised_flag_is_never_lost(tmp_path, may_clear):
     assert holds(tmp_path, m, inputs, "prove", 8) == may_clear
 
 
+@pytest.fixture
+def small_port(monkeypatch):
+    """The port with 8 knots, and wiring for its multipliers, which no solver gets through."""
+
+    def wired(self, platform):
+        m = Module()
+        both = Cat(self.left, self.right)
+        m.d.comb += self.product.raw.eq(delayed(m, both, Multiplier.LATENCY, "both"))
+        return m
+
+    monkeypatch.setattr(Multiplier, "elaborate", wired)
+    monkeypatch.setattr(segment, "KNOT_BITS", 3)
+    monkeypatch.setattr(mixer, "PORT_KNOT", write_port(3, PORT_CURRENT))
+    return runpy.run_path(port.__file__, run_name=port.__name__)["RealTimePort"]
+
+
 @pytest.mark.parametrize("pause", [PORT_LATENCY, 0])
-def test_the_port_never_mixes_two_curves(tmp_path, pause):
+def test_the_port_never_mixes_two_curves(tmp_path, small_port, pause):
     """Two ports get the same curve and query. Only one then sees further knots and publishing.
 
-    The shared start is long enough to set both knots that a query reads, in either bank. The
-    emulator writes no knot for `pause` cycles after it publishes.
+    Knots take four values. The shared start is long enough to set both that a query reads. No knot
+    is written for `pause` cycles after publishing. A bank's very last knot is left out: its
+    neighbour is in the other bank, with a weight of zero that only a multiplier honours.
     """
-    m, asked = Module(), 7
-    m.submodules.busy, m.submodules.quiet = busy, quiet = RealTimePort(), RealTimePort()
+    m, asked = Module(), 4
+    m.submodules.busy, m.submodules.quiet = busy, quiet = small_port(), small_port()
     cycle, published = counter(m), Signal(PORT_LATENCY)
     m.d.sync += published.eq(Cat(busy.publish & (cycle >= asked), published))
     with m.If(published[:pause].any()):
         m.d.comb += Assume(~busy.knot.enable)
     with m.If(busy.publish):
-        m.d.comb += Assume(busy.intervals != 0)
+        m.d.comb += Assume((busy.intervals != 0) & ~busy.intervals.all())
+    m.d.comb += Assume(busy.knot.data.raw < 4)
     with m.If(cycle == asked - 1):
         m.d.comb += Assume(busy.publish)
     inputs = []
-    for port in (lambda p: p.knot.enable, lambda p: p.publish):
-        m.d.comb += port(quiet).eq(port(busy) & (cycle < asked))
-        inputs.append(port(busy))
+    for signal in map(attrgetter, ("knot.enable", "publish")):
+        m.d.comb += signal(quiet).eq(signal(busy) & (cycle < asked))
+        inputs.append(signal(busy))
     for name in ("knot.index", "knot.data", "scale", "intervals", "voltage"):
         ours, theirs = (Value.cast(attrgetter(name)(each)) for each in (busy, quiet))
         m.d.comb += theirs.eq(ours)

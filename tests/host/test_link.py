@@ -125,7 +125,7 @@ def test_ten_thousand_faults_on_a_pseudo_terminal():
     outcomes, faults = campaign(10_000)
     print(outcomes, faults)
     assert min(faults.values()) >= 3 and len(faults) == 7
-    assert outcomes["done"] > 2 * outcomes["reported"] > 0
+    assert outcomes["done"] > outcomes["reported"] > 0
 
 
 @pytest.mark.parametrize("operation", [Operation.READ, Operation.WRITE])

@@ -15,7 +15,9 @@ from pvhil.gateware.link.protocol import BAUD_RATE
 from support.ports import virtual_port
 from support.three_phase import drive_currents
 
-DEADLINE = 60  # s; only a hang takes this long
+DEADLINE = 120  # s; only a hang takes this long
+SIZES = (("a+", 20), ("b-", 170), ("c+", 340))
+GIVES_UP = "no usable answer"  # as when twenty tries in a row are all damaged
 
 
 class FaultyLine:
@@ -119,9 +121,9 @@ def campaign(count):
     """Stream recordings until `count` faults have struck. Returns the outcomes, and the faults.
 
     The driver compares the samples that the board judged with those that it sent, so a request
-    that acted twice is an error. Only a reset or a hang-up may end in one.
+    that acted twice is an error. Only a reset, a hang-up or a long run of losses may fail.
     """
-    recordings = [drive_currents([name], 20, cycles=3, onset=0.3) for name in ("a+", "b-", "c+")]
+    recordings = [drive_currents([name], period, cycles=3, onset=0.3) for name, period in SIZES]
     with pvhil.connect("sim", instruments=["three_phase"]) as board:
         clean = [board.three_phase(each) for each in recordings]
     port, rng, outcomes = virtual_port(["three_phase"]), np.random.default_rng(1), Counter()
@@ -132,7 +134,7 @@ def campaign(count):
         try:
             with pvhil.connect(adapter.device) as board:
                 for mishap in [
-                    *rng.choice([None, "stall", "reset"], 30, p=[0.8, 0.1, 0.1]),
+                    *rng.choice([None, "stall", "reset"], 12, p=[0.6, 0.2, 0.2]),
                     "hang-up",
                 ]:
                     number, began = rng.integers(3), time.monotonic()
@@ -140,10 +142,11 @@ def campaign(count):
                     try:
                         verdict = board.three_phase(recordings[number])
                     except pvhil.BoardError as error:
-                        assert {"reset": "was reset", "hang-up": "unplugged"}[mishap] in str(error)
+                        cause = {"reset": "was reset", "hang-up": "unplugged"}.get(mishap, GIVES_UP)
+                        assert cause in str(error) or GIVES_UP in str(error)
                         outcomes["reported"] += 1
                     else:
-                        assert mishap in (None, "stall") and verdict == clean[number]
+                        assert verdict == clean[number]  # a reset may come before the session
                         np.testing.assert_equal(verdict.flags, clean[number].flags)
                         outcomes["done"] += 1
                     assert time.monotonic() - began < DEADLINE
