@@ -6,7 +6,7 @@ from amaranth.lib.memory import Memory
 from amaranth.lib.wiring import In, Out
 
 from ...models.detector import SAMPLES, healthy_shape
-from ..fixed import choose
+from ..fixed import Fixed, choose
 from ..formats import CURRENT, VOLTAGE
 from ..pipeline import Pipeline, history
 from .formats import INDEX, LIMITS, SAMPLE, SHARE
@@ -21,11 +21,10 @@ DRAIN = 40  # cycles for the last point to pass through every rule
 class Intake(wiring.Component):
     """Normalise each curve by its first sample, Isc, and store it or pass it on.
 
-    A first sample waits 44 cycles while 1 / Isc is found, and only while `enable` is high. The
-    other 255 are taken as they come. `began` pulses as a measured curve begins, and `ended` with
-    its last point. `misframed` pulses for a curve cut short, and for a sample outside any curve.
-    `drained` is high with no sample on its way. Until a reference comes, the stored one is
-    `healthy_shape`. Latency: 9 cycles.
+    A first sample waits a cycle, and for `enable`. The other 255 are taken as they come. `began`
+    pulses as a measured curve begins, and `ended` with its last point. `misframed` pulses for a
+    curve cut short, and for a sample outside any curve. `drained` is high with no sample on its
+    way. Until a reference comes, the stored one is `healthy_shape`. Latency: 9 cycles.
     """
 
     samples: In(stream.Signature(SAMPLE))
@@ -45,24 +44,19 @@ class Intake(wiring.Component):
     def elaborate(self, platform: object) -> Module:
         m = Module()
         m.submodules.normaliser = normaliser = Normaliser(SHARE)
-        pipe = self._frame(m, normaliser)
-        pipe.stage(current=self.samples.payload.current)
+        pipe = self._frame(m, normaliser.unit)
+        pipe.join(0, current=self.samples.payload.current)
         m.d.comb += normaliser.current.eq(pipe.current)
 
+        # The deficit needs no share, so it is worked out while the normaliser divides.
         shape = list(healthy_shape().current)
         m.submodules.shape = stored = Memory(shape=SHARE, depth=SAMPLES, init=shape)
         store, fetch = stored.write_port(), stored.read_port()
-        pipe.join(normaliser.LATENCY - 2)
+        scale = choose(self.calibrated, self.reference.i_sc, self.measured.i_sc)
+        m.d.sync += self.full_scale.eq(scale)
         m.d.comb += fetch.addr.eq(pipe.index)
         pipe.join(1)
         pipe.stage(expected=fetch.data)
-        pipe.join(0, share=normaliser.ratio)
-        m.d.comb += [store.en.eq(pipe.valid & pipe.is_reference), store.addr.eq(pipe.index)]
-        m.d.comb += store.data.eq(pipe.share)
-
-        scale = choose(self.calibrated, self.reference.i_sc, self.measured.i_sc)
-        m.d.sync += self.full_scale.eq(scale)
-        pipe.join(0, valid=pipe.valid & ~pipe.is_reference)
         pipe.multiply(expected=(self.full_scale, pipe.expected))
         pipe.stage(deficit=pipe.expected.floor(CURRENT.fraction) - pipe.current)
         pipe.stage(deficit=pipe.deficit.saturate(CURRENT))
@@ -71,6 +65,10 @@ class Intake(wiring.Component):
             change=(pipe.deficit - previous).saturate(CURRENT),
             strong=pipe.current >= self.limits.corner_current,
         )
+        pipe.join(normaliser.LATENCY - pipe.latency, share=normaliser.ratio)
+        m.d.comb += [store.en.eq(pipe.valid & pipe.is_reference), store.addr.eq(pipe.index)]
+        m.d.comb += store.data.eq(pipe.share)
+        pipe.join(0, valid=pipe.valid & ~pipe.is_reference)
         for output in (self.points, self.deficits):
             m.d.comb += output.valid.eq(pipe.valid)
             for name in output.payload.shape().members:
@@ -78,15 +76,15 @@ class Intake(wiring.Component):
         m.d.comb += self.ended.eq(pipe.valid & (pipe.index == SAMPLES - 1))
         return m
 
-    def _frame(self, m: Module, normaliser: Normaliser) -> Pipeline:
-        """Run the handshake. The pipeline begins with the samples that are taken."""
+    def _frame(self, m: Module, i_sc: Fixed) -> Pipeline:
+        """Run the handshake, and hold `i_sc`. The pipeline begins with the samples taken."""
         sample, offered = self.samples.payload, self.samples.valid
         index, is_reference, taken = Signal(INDEX), Signal(), Signal()
         # Another curve may not begin until this one has drained and `enable` has had time to fall.
         draining = Signal(range(DRAIN + 1))
         m.d.sync += draining.eq(draining - (draining != 0))
         m.d.comb += self.drained.eq((draining == 0) & ~offered)
-        m.d.sync += [normaliser.start.eq(0), self.misframed.eq(0)]
+        m.d.sync += self.misframed.eq(0)
         with m.FSM():
             with m.State("Await a curve"), m.If(offered):
                 with m.If(~sample.first):
@@ -94,14 +92,12 @@ class Intake(wiring.Component):
                     m.d.sync += self.misframed.eq(1)
                 with m.Elif(self.enable & (draining == 0)):
                     m.d.comb += self.began.eq(~sample.reference)
-                    m.d.sync += [normaliser.start.eq(1), normaliser.unit.eq(sample.current)]
+                    m.d.sync += i_sc.eq(sample.current)
                     m.d.sync += [index.eq(0), is_reference.eq(sample.reference)]
                     for ends, role in ((self.measured, 0), (self.reference, 1)):
                         with m.If(sample.reference == role):
                             m.d.sync += [ends.i_sc.eq(sample.current), ends.v_oc.eq(sample.v_oc)]
-                    m.next = "Invert Isc"
-            with m.State("Invert Isc"), m.If(normaliser.done):
-                m.next = "Take the samples"
+                    m.next = "Take the samples"
             with m.State("Take the samples"), m.If(offered):
                 m.d.sync += draining.eq(DRAIN)
                 with m.If(sample.first & (index != 0)):

@@ -21,7 +21,7 @@ FINE_ERROR = Q(10, 14, signed=True)
 class Profile(wiring.Component):
     """Keep I_ref − I with its maximum (`loss`) and its steepest fall (`knee`), then divide.
 
-    E needs the maximum, so it takes a second pass. That begins at `normalise`, lasts 305 cycles,
+    E needs the maximum, so it takes a second pass. That begins at `normalise`, lasts 269 cycles,
     and writes zeros unless `visible`. `error` then answers `index` after one cycle.
     """
 
@@ -48,10 +48,10 @@ class Profile(wiring.Component):
                 m.d.sync += [steepest.eq(point.change), self.knee.eq(point.index - 1)]
 
         m.submodules.normaliser = normaliser = Normaliser(FINE_ERROR)
-        m.d.comb += [normaliser.start.eq(self.normalise), normaliser.unit.eq(self.loss)]
+        m.d.comb += normaliser.unit.eq(self.loss)
         reading = Signal()
         last = recall.addr == SAMPLES - 1
-        m.d.sync += reading.eq(normaliser.done | (reading & ~last))
+        m.d.sync += reading.eq(self.normalise | (reading & ~last))
         with m.If(reading):
             m.d.sync += recall.addr.eq(recall.addr + 1)
 

@@ -18,7 +18,7 @@ from pvhil.models.scene import Scene
 from pvhil.sim.drivers import PERIOD_NS, Registers, start, ticks
 from support.scenes import REFERENCE, THESIS, one_cell, random_scene, thesis_scene
 
-CYCLES = 338
+CYCLES = 295
 MISFRAMED = 1 << len(Flag)
 CORNER = Samples.of(thesis_scene("corner", 1000, 25))
 CLEAR = Samples.of(Scene.of(REFERENCE))

@@ -27,7 +27,7 @@ def test_the_thesis_scenes(sim, detector, row):
     name, irradiance, temperature, steps, risk, _ = row
     scene = thesis_scene(name, irradiance, temperature)
     direct = sim.diagnose(emulate(sim, scene))
-    assert direct.cycles == {"detector": 338}
+    assert direct.cycles == {"detector": 295}
     sweep = measured(scene, 180, noise=0.001)
     for diagnosis in (
         direct,

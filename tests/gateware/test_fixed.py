@@ -3,6 +3,7 @@
 import itertools
 import math
 
+import numpy as np
 import pytest
 from amaranth.hdl import Module, Signal
 from amaranth.sim import Simulator
@@ -10,8 +11,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from pvhil import InputError
+from pvhil.gateware.detector.normaliser import Normaliser
 from pvhil.gateware.divider import Divider
 from pvhil.gateware.fixed import Q
+from pvhil.gateware.formats import CURRENT
 from pvhil.gateware.pipeline import Pipeline
 
 FORMATS = [Q(3, 2, signed=True), Q(2, 3), Q(2, 1, signed=True), Q(1, 0)]
@@ -98,3 +101,27 @@ def test_the_divider_rounds_down_and_saturates():
             assert (context.get(divider.done), context.get(divider.quotient)) == (1, expected)
 
     simulate(divider, bench)
+
+
+@pytest.mark.parametrize("ratio", [Q(3, 15, signed=True), Q(10, 14, signed=True)], ids=str)
+def test_the_normaliser_divides_by_any_unit_and_saturates(ratio):
+    rng, normaliser = np.random.default_rng(0), Normaliser(ratio)
+    units = np.r_[2.0 ** np.arange(-22, 9), CURRENT.highest, 2 ** rng.uniform(-22, 9, 400)]
+    currents = units * rng.choice([-1, 1], len(units)) * 2 ** rng.uniform(-4, 12, len(units))
+    units, currents = (
+        CURRENT.decode(CURRENT.encode(each.clip(CURRENT.lowest, CURRENT.highest)))
+        for each in (units, currents)
+    )
+    answers = []
+
+    async def bench(context):
+        for unit, current in [*zip(units, currents, strict=True), *[(1, 0)] * normaliser.LATENCY]:
+            answers.append(context.get(normaliser.ratio))
+            context.set(normaliser.unit, unit)
+            context.set(normaliser.current, current)
+            await context.tick()
+
+    simulate(normaliser, bench)
+    expected = np.clip(currents / units, ratio.lowest, ratio.highest)
+    error = np.abs(answers[normaliser.LATENCY :] - expected)
+    assert (error <= 1.2 * ratio.step + 2**-16 * np.abs(expected)).all()

@@ -36,7 +36,7 @@ def test_curve_as_json(command, port):
     assert (result["i_sc"], result["v_oc"]) == pytest.approx((8.6, 37.26), rel=1e-3)
     assert (result["steps"], result["flags"]) == (1, ["partial_shade", "hot_spot_risk"])
     assert np.array(result["cell_heat"])[5, 9] == pytest.approx(48, abs=0.1)
-    assert result["cycles"]["detector"] == (338 if port == "sim" else None)
+    assert result["cycles"]["detector"] == (295 if port == "sim" else None)
 
 
 def test_curve_for_a_person_and_back_through_diagnose(command, tmp_path):
