@@ -25,7 +25,7 @@ _KINDS = {
 def read_toml(path: Path) -> dict[str, Any]:
     text = read_text(path)
     try:
-        return tomllib.loads(text)
+        return tomllib.loads(text.replace("\xa0", " "))  # as text copied from a web page has
     except (ValueError, RecursionError) as error:
         raise InputError(f"is not valid TOML: {error}") from None
 

@@ -29,19 +29,25 @@ def read_signatures(path: Path) -> SignatureTable:
             with naming(f"line {row.line}"):
                 if not row[0] or row[0] in (*signatures, NO_FAULT, UNKNOWN_FAULT):
                     raise InputError(f"the name {quoted(row[0])} is empty, reserved or used twice")
-                signatures[row[0]] = _flags(row, header)
+                signatures[row[0]] = _flags(table, row, header)
                 count, first = len(signatures[row[0]]), len(signatures[rows[0][0]])
                 if count != first:
                     raise InputError(f"{count} flags, where line {rows[0].line} has {first}")
         return SignatureTable(signatures)
 
 
-def _flags(row: Row, header: Row) -> str:
+def _flags(table: Table, row: Row, header: Row) -> str:
     columns = [n for n in range(1, len(row.cells)) if header[n].lower() not in DERIVED_COLUMNS]
+    flags = ""
     for column in columns:
-        if not row[column] or set(row[column]) - {"0", "1"} or len(row[column]) > 1 < len(columns):
-            raise InputError(f"column {column + 1}: {quoted(row[column])} is not 0 or 1")
-    flags = "".join(row[column] for column in columns)
+        cell = row[column]
+        is_bits = cell and set(cell) <= {"0", "1"}
+        if is_bits and len(columns) == 1:
+            flags += cell
+        elif table.number(cell) in (0, 1) and not (is_bits and len(cell) > 1):
+            flags += "1" if table.number(cell) else "0"
+        else:
+            raise InputError(f"column {column + 1}: {quoted(cell)} is not 0 or 1")
     if not 1 <= len(flags) <= MOST_RESIDUALS:
         raise InputError(f"{len(flags)} flags, where 1 to {MOST_RESIDUALS} are possible")
     return flags

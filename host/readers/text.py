@@ -3,11 +3,12 @@
 import codecs
 import io
 import re
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from ...models.errors import InputError
+from ...models.errors import InputError, InputWarning
 from .workbook import sheet_lines
 
 LARGEST_FILE = 128 * 2**20  # characters
@@ -23,6 +24,8 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _XLSX, _XLS = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+# Another script's code page, read as Windows-1252. No western word has such a run.
+_GARBLED = re.compile("[\xa1-\xffŒœŠšŽžŸƒ†‡‰ˆ˜]{3,20}")
 _END_OF_FILE = "\x1a\0"  # as DOS tools and data loggers pad with
 
 
@@ -46,7 +49,7 @@ def text_lines(path: Path) -> Iterator[Iterator[str]]:
                 yield sheet_lines(file, str(path), sheet)
                 return
             with io.TextIOWrapper(file, _encoding(start), errors=_FALLBACK) as text:
-                yield _lines(text)
+                yield _lines(text, path)
     except UnicodeDecodeError as error:
         raise InputError(f"is damaged {error.encoding} text") from None
     except OSError as error:
@@ -73,12 +76,17 @@ def read_text(path: Path) -> str:
     return text
 
 
-def _lines(text: io.TextIOWrapper) -> Iterator[str]:
+def _lines(text: io.TextIOWrapper, path: Path) -> Iterator[str]:
+    noted = False
     while line := text.readline(LONGEST_LINE):
         is_whole = len(line) < LONGEST_LINE
         line = line.rstrip(_END_OF_FILE).lstrip("\ufeff")
         if "\0" in line or not is_whole:
             raise InputError("is not a text file")
+        if not (noted or line.isascii()) and (garbled := _GARBLED.search(line)):
+            message = f"{path}: {garbled[0]!r} looks garbled; save the file as UTF-8 to keep it"
+            warnings.warn(message, InputWarning, stacklevel=2)
+            noted = True
         yield line
 
 

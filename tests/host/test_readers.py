@@ -6,6 +6,7 @@ from hypothesis import strategies as st
 from pvhil import InputError, InputWarning, PVModule, read_curves, read_shade
 from pvhil.host.packaged import module_file
 from pvhil.host.readers.columns import find_columns
+from pvhil.host.readers.signatures import read_signatures
 from pvhil.host.readers.table import Table
 from support.scenes import REFERENCE
 
@@ -165,6 +166,27 @@ def test_a_module_file(saved, encoding):
 def test_a_bad_module_file(saved, old, new, message):
     with pytest.raises(InputError, match=f"m.toml: .*{message}"):
         PVModule.load(saved(MODULE.replace(old, new), "m.toml"))
+
+
+def test_a_module_file_copied_from_a_web_page(saved):
+    copied = MODULE.replace(" ", "\xa0").encode()
+    assert vars(PVModule.load(saved(copied, "m.toml"))) == vars(REFERENCE)
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_name_in_another_code_page_gets_a_note_but_a_western_one_does_not(saved):
+    def load(name, encoding):
+        return PVModule.load(saved(MODULE.replace(REFERENCE.name, name).encode(encoding), "m.toml"))
+
+    assert load("Geração ±2 °C", "cp1252").name == "Geração ±2 °C"
+    assert load("Модуль", "utf-8").name == "Модуль"
+    with pytest.warns(InputWarning, match="save the file as UTF-8"):
+        assert load("Модуль", "cp1251").cell == REFERENCE.cell
+
+
+def test_signature_flags_as_a_data_frame_writes_them(saved):
+    table = read_signatures(saved("fault,r1,r2\na,1.0,0.0\nb,0,1E+00\n"))
+    assert table.rows == {"a": "10", "b": "01"}
 
 
 def test_a_misspelt_packaged_name():
