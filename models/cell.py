@@ -23,6 +23,7 @@ STC_IRRADIANCE = 1000.0  # W/m²
 STC_TEMPERATURE = 25.0  # °C
 SILICON_BAND_GAP = 1.121  # eV at 25 °C (De Soto et al., 2006)
 BAND_GAP_DRIFT = -0.0002677  # 1/K, from the same source
+LIT_VOLTAGE = 0.6  # V, of a silicon cell near open circuit: a scale for tolerances and thresholds
 
 # An infinite shunt makes V(I) jump. This one leaks 30 nA at 30 V, and keeps it a function.
 LARGEST_SHUNT = 1e9  # Ω
@@ -102,15 +103,13 @@ class Junction:
         return self._current_and_slope(np.asarray(voltage, dtype=float))[0]
 
     def voltage(self, current: ArrayLike) -> Floats:
-        """Vd(x), to rounding error: a guess from a dense table, then Newton's method."""
+        """Vd(x): a guess from a dense table, then two steps of Newton's method."""
         target = np.asarray(current, dtype=float)
         currents, voltages = self._knots
-        above = np.searchsorted(currents, target).clip(1, len(currents) - 1)
-        low, high = voltages[above - 1], voltages[above]
         guess: Floats = np.interp(target, currents, voltages)
-        for _ in range(3):
+        for _ in range(2):
             reached, slope = self._current_and_slope(guess)
-            guess = np.clip(guess + (target - reached) / slope, low, high)
+            guess = np.clip(guess + (target - reached) / slope, voltages[0], voltages[-1])
         return guess
 
     def _current_and_slope(self, voltage: Floats) -> tuple[Floats, Floats]:
@@ -130,10 +129,10 @@ class Junction:
     def _knots(self) -> tuple[Floats, Floats]:
         """Points of x(Vd) that crowd wherever it bends: at zero, and toward breakdown."""
         if self.cell.breakdown_factor:
-            halves = np.geomspace(1e-12, 0.5, 600)
+            halves = np.geomspace(1e-12, 0.5, 1500)
             reverse = self.cell.breakdown_voltage * np.concatenate([1 - halves, halves[-2::-1]])
         else:
-            reverse = -np.geomspace(1e14, 1e-9, 1200)
+            reverse = -np.geomspace(1e14, 1e-9, 3000)
         highest = self.n_vt * math.log1p(1e5 / self.saturation_current)
         voltages = np.concatenate([reverse, np.linspace(0, highest, 1200)])
         return self.current(voltages), voltages

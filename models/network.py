@@ -14,13 +14,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .arrays import Floats
-from .cell import Junction
+from .cell import LIT_VOLTAGE, Junction
 from .polyline import Polyline
 
 BLOCKING = 1e9  # Ω, of what carries no reverse current
 LEAST_RESISTANCE = 1e-9  # Ω, so that an ideal diode's curve is still a function
 DEEPEST = -1e4  # V; no more than this can lie across anything
-CELL_VOLTAGE = 0.6  # V: a scale for tolerances
 
 
 @dataclass(frozen=True)
@@ -176,4 +175,4 @@ class Network:
     ) -> Polyline:
         backward = -reverse * np.geomspace(1e-3, 1, 8)
         seeds = np.concatenate([np.linspace(0, self._reach, 33), knees, backward])
-        return Polyline.traced(voltage, seeds, (CELL_VOLTAGE * max(cells, 1), self._reach), lowest)
+        return Polyline.traced(voltage, seeds, (LIT_VOLTAGE * max(cells, 1), self._reach), lowest)

@@ -8,13 +8,13 @@ shaded cell by 0.1 to 0.4, and the fall to Voc by 10.
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+from .cell import LIT_VOLTAGE
 from .module import Module
 from .pv_array import PVArray
 
 # The defaults leave six standard deviations or more of room for this much noise on each sample.
 QUIET = 0.0025
 SAG_NOISE_GAIN = 0.6  # a substring's sag is twice the difference of two means of 23 samples
-CELL_VOLTAGE = 0.6  # V, of a lit silicon cell near open circuit
 # A corner means five shaded cells or fewer. In a substring that drives this much power through
 # them, each takes 3 W or more.
 CORNER_POWER = 20.0  # W
@@ -60,7 +60,7 @@ class Thresholds:
         2.4, "Isc/Voc", "Slope gained beyond what the knee of a whole substring allows."
     )
     corner_current: float = _threshold(
-        CORNER_POWER / (20 * CELL_VOLTAGE), "A", "A corner at a lower current is harmless."
+        CORNER_POWER / (20 * LIT_VOLTAGE), "A", "A corner at a lower current is harmless."
     )
     resistance_shunt: float = _threshold(
         35.0, "Ω", "A cell's shunt, which turns a plateau's sag into reverse voltage."
@@ -105,7 +105,7 @@ class Thresholds:
         if module is not None:
             array = PVArray.of(module)
             module, strings = array.module, array.parallel
-            substring = CELL_VOLTAGE * module.cells_in_series / module.groups
+            substring = LIT_VOLTAGE * module.cells_in_series / module.groups
             diodes = module.bypass_diodes * array.series
             base = replace(
                 base,
@@ -122,7 +122,7 @@ class Thresholds:
             )
             if not shows_hot_spots(array):
                 base = replace(base, corner=100, heat=60_000)
-        elif v_oc < 5 * CELL_VOLTAGE:
+        elif v_oc < 5 * LIT_VOLTAGE:
             base = replace(base, dark=1e-4)  # a bare cell, which may be a very small one
         one_shunt = v_oc / (base.resistance_shunt * max(i_sc, base.dark))
         sag_noise = SAG_NOISE_GAIN * noise * i_sc * base.resistance_shunt

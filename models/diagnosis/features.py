@@ -12,9 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Floats
-from ..cell import STC_IRRADIANCE
+from ..cell import LIT_VOLTAGE, STC_IRRADIANCE
 from ..curve import Curve
-from ..network import CELL_VOLTAGE
 from ..pv_array import PVArray
 from ..sweep import CleanSweep
 from .healthy import healthy_curve
@@ -80,7 +79,7 @@ def read(
     ratios = Features(
         light=light / STC_IRRADIANCE,
         step=1 + depth / LEAST_STEP,
-        tilt=1 + leak * CELL_VOLTAGE * module.halves * array.parallel / i_sc / LEAST_TILT,
+        tilt=1 + leak * LIT_VOLTAGE * module.halves * array.parallel / i_sc / LEAST_TILT,
         v_mp=(measured.v_mp / v_oc) / (healthy.v_mp / healthy.v_oc),
         i_mp=(measured.i_mp / i_sc) / (healthy.i_mp / healthy.i_sc),
         resistance=slope / healthy_slope,
