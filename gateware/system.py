@@ -7,7 +7,7 @@ from pathlib import Path
 from amaranth.hdl import Module
 from amaranth.lib.wiring import In
 
-from ..models import detector, module, monitors, plant, signature, thresholds
+from ..models import cell, detector, module, monitors, plant, signature, thresholds
 from ..models.three_phase import symptoms
 from .bus import WORD_BITS
 from .instrument import Instrument, count
@@ -27,7 +27,7 @@ def design_hash() -> int:
     sources = sorted(Path(__file__).parent.rglob("*.py"), key=Path.as_posix)
     sources += sorted(Path(monitors.__file__).parent.glob("*.py"), key=Path.as_posix)
     sources += [Path(plant.__file__).with_stem(name) for name in _PLANT_CONSTANTS]
-    others = (detector, module, signature, thresholds, symptoms)
+    others = (cell, detector, module, signature, thresholds, symptoms)
     sources += [Path(str(model.__file__)) for model in others]
     digest = hashlib.sha256()
     for source in sources:

@@ -1,10 +1,9 @@
 """The modules, shade scenes and scenarios that come with pvhil."""
 
-import difflib
 import os
 from pathlib import Path
 
-from ..models.errors import InputError
+from ..models.errors import InputError, nearest
 
 EXAMPLES = Path(__file__).with_name("examples")
 DEFAULT_MODULE = "tenesol-te2200-250"
@@ -50,6 +49,5 @@ def _find(source: str | os.PathLike[str], kind: str, packaged: list[Path]) -> Pa
         return path
     if found := names.get(path.name.lower()):
         return found
-    close = difflib.get_close_matches(path.name.lower(), names, n=1)
-    hint = f"did you mean {close[0]}?" if close else f"those are {', '.join(names)}"
+    hint = nearest(path.name, names, "packaged ones")
     raise InputError(f"{os.fspath(source)}: no such file, and no packaged {kind}; {hint}")

@@ -1,6 +1,5 @@
 """A scenario as users give it: a TOML file, a packaged name, or the same keys in a mapping."""
 
-import difflib
 import os
 import warnings
 from collections.abc import Mapping
@@ -12,7 +11,7 @@ import numpy as np
 
 from ..models.cell import STC_IRRADIANCE, STC_TEMPERATURE, require_conditions
 from ..models.defects import Defect
-from ..models.errors import InputError, InputWarning, require_range
+from ..models.errors import InputError, InputWarning, nearest, require_range
 from ..models.module import Module
 from ..models.plant import scenario
 from ..models.plant.circuit import CHANGEABLE, Circuit
@@ -179,9 +178,7 @@ def _chosen(
     arguments_for(target, table, where)
     kind = table["kind"] = table["kind"].strip().lower().replace("_", "-")
     if kind not in kinds:
-        close = difflib.get_close_matches(kind, kinds, n=1)
-        hint = f"did you mean {close[0]}?" if close else f"the kinds are {', '.join(kinds)}"
-        raise InputError(f"unknown kind {kind!r} in [{where}]; {hint}")
+        raise InputError(f"unknown kind {kind!r} in [{where}]; {nearest(kind, kinds, 'kinds')}")
     if unused := [key for key in table if key not in ("kind", *kinds[kind])]:
         message = f'{", ".join(unused)} in [{where}] has no effect with kind = "{kind}"'
         warnings.warn(message, InputWarning, stacklevel=4)

@@ -1,13 +1,12 @@
 """Defects of cells, diodes and modules."""
 
-import difflib
 import math
 from dataclasses import dataclass, fields
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .errors import InputError, require_range
+from .errors import InputError, nearest, require_range
 from .module import Module, require_count
 
 _CELLS = ("row", "column", "diode")
@@ -50,9 +49,7 @@ class Defect:
         kind = str(self.kind).strip().lower().replace("_", "-").replace("aging", "ageing")
         object.__setattr__(self, "kind", kind.replace("bypass", "diode"))
         if self.kind not in KINDS:
-            close = difflib.get_close_matches(self.kind, KINDS, n=1)
-            hint = f"did you mean {close[0]}?" if close else f"the kinds are {', '.join(KINDS)}"
-            raise InputError(f"unknown defect {self.kind!r}; {hint}")
+            raise InputError(f"unknown defect {self.kind!r}; {nearest(self.kind, KINDS, 'kinds')}")
         optional, needed = KINDS[self.kind]
         for key in self._given.keys() - {"module", *optional, *needed}:
             keys = ", ".join(("module", *optional, *needed))

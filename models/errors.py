@@ -1,6 +1,8 @@
-"""The errors that pvhil raises on purpose, and the range check behind most of them."""
+"""The errors that pvhil raises on purpose, and the check and the hint behind most of them."""
 
+import difflib
 import math
+from collections.abc import Collection
 from typing import SupportsFloat
 
 
@@ -27,3 +29,9 @@ def require_range(name: str, value: float, low: float, high: float, unit: str = 
     if not low <= value <= high:
         span = f"{low:g} or more" if math.isinf(high) else f"between {low:g} and {high:g}"
         raise InputError(f"{name} is {value:g}, but must be {span} {unit}".rstrip())
+
+
+def nearest(word: str, known: Collection[str], plural: str) -> str:
+    """A hint for a misspelt word: the one that was meant, or else all the `plural`."""
+    close = difflib.get_close_matches(word.lower(), known, n=1)
+    return f"did you mean {close[0]}?" if close else f"the {plural} are {', '.join(known)}"

@@ -10,6 +10,7 @@ from ...models.errors import InputError, require_range
 from ...models.shadow import find_corners, find_shadow, straighten, upright
 from .. import terminal
 from ..output import write_whole
+from ..packaged import module_file
 from ..plots import plot_shadow
 from ..pv_module import PVModule
 from ..readers.photo import read_photo
@@ -29,7 +30,7 @@ def run(
 ) -> None:
     module, overlay = PVModule.load(module_name), plot or out.with_name(f"{out.stem}-overlay.png")
     require_range("--diffuse", diffuse, 0, 1)
-    check_outputs([photo], overlay, out)
+    check_outputs([photo, *filter(None, [module_file(module_name)])], overlay, out)
     with naming(photo):
         picture, scale = read_photo(photo)
         height, width = picture.shape[:2]

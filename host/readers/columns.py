@@ -2,10 +2,11 @@
 
 import re
 import unicodedata
+import warnings
 from dataclasses import dataclass
 from functools import lru_cache
 
-from ...models.errors import InputError
+from ...models.errors import InputError, InputWarning
 from .table import Row, quoted
 
 _NAMES = {
@@ -23,29 +24,27 @@ _QUALIFIERS = set(
     "raw meas measured pv module mod panel cell dc effective id no nr number in".split()
 )
 # Each unit's (scale, offset) to SI and °C.
-_UNITS: dict[str, dict[str, tuple[float, float]]] = {
-    "voltage": {"v": (1, 0), "volt": (1, 0), "volts": (1, 0), "mv": (1e-3, 0), "kv": (1e3, 0)},
+_SPELLINGS: dict[str, dict[str, tuple[float, float]]] = {
+    "voltage": {"v volt volts vdc": (1, 0), "mv": (1e-3, 0), "kv": (1e3, 0)},
     "current": {
-        "a": (1, 0),
-        "amps": (1, 0),
+        "a amp amps ampere amperes adc": (1, 0),
+        "ka": (1e3, 0),
         "ma": (1e-3, 0),
-        "ua": (1e-6, 0),
+        "ua μa": (1e-6, 0),
         "na": (1e-9, 0),
-        "amp": (1, 0),
-        "ampere": (1, 0),
-        "amperes": (1, 0),
-        "μa": (1e-6, 0),
     },
-    "power": {"w": (1, 0), "watt": (1, 0), "watts": (1, 0), "kw": (1e3, 0), "mw": (1e6, 0)},
-    "irradiance": {"wm2": (1, 0), "kwm2": (1e3, 0), "suns": (1e3, 0)},
+    "power": {"w watt watts wdc wac": (1, 0), "kw kwdc kwac": (1e3, 0), "mw": (1e6, 0)},
+    "irradiance": {"wm2 wsqm": (1, 0), "kwm2 sun suns": (1e3, 0), "mwcm2": (10, 0)},
     "temperature": {
-        "c": (1, 0),
-        "degc": (1, 0),
-        "celsius": (1, 0),
-        "kelvin": (1, -273.15),
-        "k": (1, -273.15),
-        "f": (5 / 9, -160 / 9),
+        "c degc celsius": (1, 0),
+        "k kelvin": (1, -273.15),
+        "f degf fahrenheit": (5 / 9, -160 / 9),
     },
+}
+_PLAIN_UNITS = {"voltage": "V", "current": "A", "power": "W", "irradiance": "W/m²"}
+_UNITS = {
+    quantity: {unit: change for spellings, change in units.items() for unit in spellings.split()}
+    for quantity, units in _SPELLINGS.items()
 }
 
 
@@ -100,9 +99,15 @@ def column_for(header: Row, below: Row | None, index: int, quantity: str) -> Col
     """A column that the user has named. Its title may end in a unit, or in anything else."""
     words, unit = name_and_unit(header[index])
     units = _UNITS[quantity]
-    last = words[-1] if len(words) > 1 and len(words[-1]) > 1 else ""
-    below_it = _plain(below[index]) if below else ""
-    found = next((each for each in (unit, below_it, last) if each in units), None)
+    below_it = below[index] if below else ""
+    written = [unit, _plain(below_it)]
+    found = next((each for each in (*written, *words[1:][-1:]) if each in units), None)
+    if found is None and any(written):
+        taken = _PLAIN_UNITS.get(quantity, "°C")
+        message = f"{quoted(header[index])} has no unit of {quantity}; it is read in {taken}"
+        warnings.warn(message, InputWarning, stacklevel=2)
+    if found == "mw" and "mW" in header[index] + below_it:
+        return Column(index, header[index], 1e-3)
     return Column(index, header[index], *(units[found] if found else ()))
 
 

@@ -1,6 +1,5 @@
 """Read a TOML file strictly: a key that is misspelt, missing or of the wrong type is named."""
 
-import difflib
 import tomllib
 from collections.abc import Iterable, Mapping
 from dataclasses import MISSING, fields
@@ -9,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ...models.errors import InputError
+from ...models.errors import InputError, nearest
 from .text import read_text
 
 _KINDS = {
@@ -38,9 +37,7 @@ def checked(
     values = {}
     for key, value in table.items():
         if key not in kinds:
-            close = difflib.get_close_matches(key.lower(), kinds, n=1)
-            hint = f"did you mean {close[0]}?" if close else f"the keys are {', '.join(kinds)}"
-            raise InputError(f"unknown key {key!r}{place}; {hint}")
+            raise InputError(f"unknown key {key!r}{place}; {nearest(key, kinds, 'keys')}")
         kind = kinds[key]
         if kind is object:
             values[key] = value

@@ -13,6 +13,7 @@ from ...models.errors import InputError, InputWarning
 from .table import quoted
 
 DAY = 86400
+LONGEST_STEP_BACK = 2 * 3600  # s: the end of summer time, or rows a little out of order
 DATE_ORDERS = ("day-first", "month-first")
 _EPOCH = date(1970, 1, 1)
 _EXCEL_EPOCH = 25569  # days from Excel's day 0 to 1970
@@ -97,7 +98,7 @@ class StampReader:
         if np.mean(index == self._dates.get("", -1)) > 0.5:
             known = (index == self._dates[""]) & ~np.isnan(clock)
             seconds = np.full(len(clock), np.nan)
-            seconds[known] = np.unwrap(clock[known], period=DAY, discont=DAY / 4)
+            seconds[known] = _across_midnights(clock[known])
             return Stamps(seconds)
         readings = {}
         for each in [order] if order else DATE_ORDERS:
@@ -106,7 +107,7 @@ class StampReader:
         return Stamps(self._settled(readings), offsets, has_dates=True)
 
     def _settled(self, readings: dict[str, Floats]) -> Floats:
-        """The order that reads more rows; or else the one in which the days follow each other."""
+        """The order that reads more rows, that dots imply, or in which days follow each other."""
         first, second = min(readings), max(readings)
         if np.array_equal(readings[first], readings[second], equal_nan=True):
             return readings[first]
@@ -114,6 +115,8 @@ class StampReader:
         if abs(unread[first] - unread[second]) > 2:
             return readings[min(unread, key=unread.__getitem__)]
         example = next(day for day in self._dates if _day(day, first) != _day(day, second))
+        if example.count(".") >= 2:
+            return readings["day-first"]
         doubt = f"the date {quoted(example)} is ambiguous"
         option = 'date_order = "day-first" or "month-first" in the plant file'
         both = ~np.isnan(readings[first] + readings[second])
@@ -124,6 +127,14 @@ class StampReader:
         message = f"{doubt}: it is read {best}, since the days then follow each other; {option}"
         warnings.warn(f"{message} settles it", InputWarning, stacklevel=2)
         return readings[best]
+
+
+def _across_midnights(clock: Floats) -> Floats:
+    """A long step against the log's direction is a night, even if the logger slept through it."""
+    steps = np.diff(clock, prepend=clock[:1])
+    direction = -1 if (steps < 0).sum() > (steps > 0).sum() else 1
+    nights = np.floor((direction * steps + LONGEST_STEP_BACK) / DAY)
+    return np.asarray(clock - direction * DAY * np.cumsum(nights))
 
 
 def _clock(text: str) -> tuple[float, float]:
@@ -146,7 +157,7 @@ def _clock(text: str) -> tuple[float, float]:
 
 
 def _day(text: str, order: str) -> int | None:
-    """Days since 1970. A year in front, a month's name or German dots leave no doubt."""
+    """Days since 1970. A year in front or a month's name leaves no doubt."""
     named = [n for n, month in enumerate(_MONTHS, start=1) if month in text.lower()]
     parts = re.findall(r"\d+", text)
     if [len(part) for part in parts] == [8]:
@@ -158,7 +169,7 @@ def _day(text: str, order: str) -> int | None:
         month, (day, year) = named[0], numbers[::-1] if len(parts[0]) == 4 else numbers
     elif len(parts[0]) == 4:
         year, month, day = numbers
-    elif order == "day-first" or (text.count(".") == 2 and numbers[1] <= 12):
+    elif order == "day-first":
         day, month, year = numbers
     else:
         month, day, year = numbers

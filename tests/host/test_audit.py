@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 
 import pvhil
+from pvhil.host.readers.logs import read_log
 from support.logs import Plant
 
 pytestmark = pytest.mark.filterwarnings("ignore::pvhil.InputWarning")
@@ -104,6 +105,48 @@ def test_dates_however_they_are_written(plant, tmp_path, form):
 def test_other_kinds_of_time(plant, tmp_path, stamps, start):
     files = plant.write(tmp_path, edit=lambda rows: rows.assign(time=stamps(rows.time)))
     assert the_event(files).start == start
+
+
+@pytest.mark.parametrize("direction", [1, -1])
+def test_a_logger_without_dates_that_sleeps_at_night(plant, tmp_path, direction):
+    def by_day(rows):
+        awake = rows[rows.time.dt.hour.between(8, 16)][::direction]
+        return awake.assign(time=awake.time.dt.strftime("%H:%M"))
+
+    event = the_event(plant.write(tmp_path, edit=by_day))
+    assert (event.start % 86400, event.end - event.start) == (10 * 3600, 235 * 60)
+
+
+def test_date_order_overrules_dots(plant, tmp_path):
+    def dotted(rows):
+        return rows.assign(time=rows.time.dt.strftime("%m.%d.%Y %H:%M"))
+
+    files = plant.write(tmp_path, extra='date_order = "month-first"\n', edit=dotted)
+    assert the_event(files).start == datetime(2022, 6, 2, 10)
+
+
+@pytest.mark.parametrize(
+    ("title", "quantity", "value"),
+    [
+        ("P (mW)", "power", 0.05),
+        ("P (MW)", "power", 50e6),
+        ("I [kA]", "current", 50e3),
+        ("T (deg F)", "temperature", 10),
+        ("module_temp_F", "temperature", 10),
+        ("G (mW/cm²)", "irradiance", 500),
+    ],
+)
+@pytest.mark.filterwarnings("error")
+def test_a_log_column_s_unit(tmp_path, title, quantity, value):
+    (tmp_path / "log.csv").write_text(f"time,{title}\n0,50\n1,50\n", encoding="utf-8")
+    read = read_log(tmp_path / "log.csv", {title: quantity}, [], None)
+    assert read.values[title] == pytest.approx(value)
+
+
+def test_an_unknown_unit_is_noted(tmp_path):
+    (tmp_path / "log.csv").write_text("time,P (hp)\n0,50\n1,50\n")
+    with pytest.warns(pvhil.InputWarning, match="no unit of power; it is read in W"):
+        read_log(tmp_path / "log.csv", {"P (hp)": "power"}, [], None)
 
 
 def test_newest_row_first_with_other_units_signs_and_separators(plant, tmp_path):
