@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 from amaranth.hdl import Cat, Const, Format, Mux, Shape, ShapeCastable, Value, ValueCastable
+from amaranth.utils import exact_log2
 from numpy.typing import ArrayLike, NDArray
 
 from ..models.arrays import Floats
@@ -118,6 +119,10 @@ class Fixed(ValueCastable):
     def times_power_of_two(self, exponent: int) -> "Fixed":
         """Move the binary point, which costs no logic."""
         return Fixed(self.raw, self.fraction - exponent)
+
+    def over(self, divisor: int) -> "Fixed":
+        """Divide exactly by a power of two. Any other divisor raises `ValueError`."""
+        return self.times_power_of_two(-exact_log2(divisor))
 
     def narrow(self, shape: Q) -> "Fixed":
         """Convert a value that is known to lie in the range of `shape`."""

@@ -1,5 +1,7 @@
 """The fault signature matrix, and the instrument that holds the H-bridge's (thesis Table 4.1)."""
 
+import enum
+
 from amaranth.hdl import Cat, Module, Mux
 from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In, Out
@@ -7,6 +9,14 @@ from amaranth.lib.wiring import In, Out
 from ..models.signature import H_BRIDGE, UNKNOWN_FAULT, SignatureTable
 from .instrument import Instrument
 from .registers import Flags, Reading, RegisterMap, Setting
+
+
+class State(enum.IntFlag):
+    """The bits of a monitor's `state` register. Only the three-phase monitor has `RUNNING`."""
+
+    DETECTED = 1
+    ISOLATED = 2
+    RUNNING = 4
 
 
 class SignatureMatrix(wiring.Component):

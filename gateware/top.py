@@ -29,7 +29,6 @@ from .system import System
 from .three_phase.core import ThreePhaseMonitor
 from .tracer import Tracer
 
-NOMINAL_CLOCK = CLOCK
 FEWEST_CYCLES_A_BIT = 8  # for a receiver that is not locked to the sender
 PANEL_PINS = ("switches", "buttons", "leds")
 PLANT_PINS = {"gates": In(len(GATES)), "analogue": Out(OUTPUTS), "stopped": Out(1)}
@@ -84,7 +83,7 @@ class Top(wiring.Component):
     def __init__(
         self,
         instruments: Iterable[str] | None = None,
-        clock: int = NOMINAL_CLOCK,
+        clock: int = CLOCK,
         divisor: int | None = None,
         panel: Panel | None = None,
     ) -> None:

@@ -13,11 +13,11 @@ from matplotlib.patches import Patch
 
 from ..models.arrays import Floats
 from ..models.diagnosis import faults
+from ..models.diagnosis.log import DAY
 from .auditing import AuditResult
 from .plots import CURVE, REFERENCE, STYLE, save
 
 MOST_STRINGS, MOST_DAYS, MOST_POINTS = 6, 21, 6000
-DAY = 86400
 COLOURS = {
     faults.OPEN_STRING: "#c62828",
     faults.SHORT_CIRCUIT: "#ef6c00",

@@ -314,7 +314,8 @@ def three_phase(
     """Classify a grid plant's fault from its AC side, and name open switches."""
     if (file is None) == (fault is None):
         raise typer.BadParameter("give FILE or --fault")
-    if column if file is None else (irradiance, angle, out) != (None, None, None):
+    has_fault_options = (irradiance, angle, out) != (None, None, None)
+    if (file is None and column) or (file is not None and has_fault_options):
         raise typer.BadParameter(
             "--column is for FILE; --irradiance, --angle and --out for --fault"
         )

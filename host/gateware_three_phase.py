@@ -5,8 +5,9 @@ from collections.abc import Callable
 import numpy as np
 
 from ..gateware.registers import Write
+from ..gateware.signature import State
 from ..gateware.three_phase.core import HISTORY, SAMPLE_WORDS, ThreePhaseMonitor
-from ..gateware.three_phase.steps import SAMPLE
+from ..gateware.three_phase.formats import SAMPLE
 from ..models.errors import BoardError
 from ..models.monitors.converter import Signals
 from ..models.three_phase.limits import Limits
@@ -52,8 +53,8 @@ def stream(
         raise BoardError(f"the three-phase monitor judged {samples} samples of {len(words)} sent")
     return Watched(
         flags=np.concatenate(flags).astype(np.int64),
-        running=bool(state & 4),
-        detected_at=detected_at if state & 1 else None,
-        isolated_at=isolated_at if state & 2 else None,
-        fault=TABLE.faults[row] if state & 2 else None,
+        running=bool(state & State.RUNNING),
+        detected_at=detected_at if state & State.DETECTED else None,
+        isolated_at=isolated_at if state & State.ISOLATED else None,
+        fault=TABLE.faults[row] if state & State.ISOLATED else None,
     )

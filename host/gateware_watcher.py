@@ -10,6 +10,7 @@ from ..gateware.monitors.bridge import BridgeMonitor
 from ..gateware.monitors.capture import RECORD, RECORD_WORDS
 from ..gateware.monitors.monitor import Monitor, sample_layout
 from ..gateware.registers import Entry, Write
+from ..gateware.signature import State
 from ..models.errors import BoardError
 from ..models.monitors.converter import CAPTURE_DEPTH, Converter, Latch, Signals
 from .batch import Batch
@@ -60,10 +61,10 @@ class GatewareWatcher:
             )
         return Latch(
             samples=samples,
-            detected_at=detected_at if state & 1 else None,
-            isolated_at=isolated_at if state & 2 else None,
+            detected_at=detected_at if state & State.DETECTED else None,
+            isolated_at=isolated_at if state & State.ISOLATED else None,
             pattern=pattern,
-            fault=self._converter.TABLE.faults[row] if state & 2 else "",
+            fault=self._converter.TABLE.faults[row] if state & State.ISOLATED else "",
         )
 
     def capture(self, latch: Latch) -> Signals:

@@ -7,6 +7,7 @@ from ..models.errors import InputError, nearest
 
 EXAMPLES = Path(__file__).with_name("examples")
 DEFAULT_MODULE = "tenesol-te2200-250"
+CLEAR = "clear"  # the shade that needs no file
 
 
 def module_file(source: str | os.PathLike[str]) -> Path | None:

@@ -199,8 +199,7 @@ def _colour(diagnosis: Diagnosis, cause: Cause | None) -> str:
 
 
 def _draw_curves(current: Axes, power: Axes, v: Floats, i: Floats, diagnosis: Diagnosis) -> None:
-    reference = diagnosis.i_reference
-    reference_v = np.linspace(0, diagnosis.v_oc_reference or 0, len(reference))
+    reference_v, reference = diagnosis.v_reference, diagnosis.i_reference
     for axes, ours, theirs, title, label in (
         (current, i, reference, "I-V", "Current (A)"),
         (power, v * i, reference_v * reference, "P-V", "Power (W)"),

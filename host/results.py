@@ -73,6 +73,16 @@ class Diagnosis:
         """The maximum power, in watts."""
         return None if self.v_mp is None or self.i_mp is None else self.v_mp * self.i_mp
 
+    @property
+    def v_reference(self) -> Floats:
+        """The voltages of `i_reference`."""
+        return np.linspace(0, self.v_oc_reference or 0, len(self.i_reference))
+
+    @property
+    def p_mp_reference(self) -> float:
+        """The reference's maximum power, in watts, or 0 if there is no reference."""
+        return float(np.max(self.v_reference * self.i_reference, initial=0))
+
 
 @dataclass(frozen=True, kw_only=True)
 class TraceVerdict(FaultVerdict):

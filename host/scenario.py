@@ -20,14 +20,13 @@ from ..models.plant.setup import MOST_OUTPUTS, Setup
 from ..models.plant.stages import BoostInverter, BoostStage, BridgeStage
 from ..models.plant.timeline import Event, parse_fault, with_defects
 from ..models.pv_array import PVArray
-from .packaged import DEFAULT_MODULE, is_there, module_file, scenario_file, shade_file
+from .packaged import CLEAR, DEFAULT_MODULE, is_there, module_file, scenario_file, shade_file
 from .pv_module import PVModule
 from .readers.settings import arguments_for, checked, read_toml
 from .readers.shade import read_shade
 from .readers.text import naming
 from .shading import module_numbers
 
-CLEAR = "clear"
 MOST_EVENTS = 100_000
 _STAGES = {"boost": BoostStage, "bridge": BridgeStage, "boost_inverter": BoostInverter}
 _TABLES = (*_STAGES, "control", "inverter_control", "protection", "sensors", "outputs")

@@ -1,11 +1,10 @@
 """The thesis's shade scenes on its own module, for the demo and the board's buttons."""
 
 from ..models.scene import Scene
-from .packaged import DEFAULT_MODULE
+from .packaged import CLEAR, DEFAULT_MODULE
 from .pv_module import PVModule
 from .readers.shade import read_shade
 
-CLEAR = "clear"
 # The irradiance (W/m²) and temperature (°C) in which each was measured.
 _WEATHER = {
     CLEAR: (624, 25),  # eq. 2.15

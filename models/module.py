@@ -1,7 +1,4 @@
-"""A module's layout: cells in series, and a bypass diode across each substring (thesis eq.
-
-2.12).
-"""
+"""A module: cells in series, and a bypass diode across each substring (thesis eq. 2.12)."""
 
 import warnings
 from dataclasses import dataclass

@@ -7,11 +7,10 @@ lit and shaded at a level that follows the glare.
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import fft, ndimage
 from scipy.spatial import ConvexHull
 
-from .arrays import Floats
+from .arrays import Floats, Mask
 from .errors import InputError
 
 CELL_PIXELS = 32  # along each side of a straightened cell
@@ -19,7 +18,6 @@ DARKER = 0.72  # than its lit neighbourhood: the least that counts as shadow
 GLARE_CELLS = 1.5  # over which glare and vignetting are taken to change
 BLUENESS = 0.15  # the excess of blue over red, in the whole, above which a module counts as blue
 STEEPEST_GLARE = 0.02  # of the usual level, from one pixel to the next
-Mask = NDArray[np.bool_]
 
 
 @dataclass(frozen=True, eq=False)

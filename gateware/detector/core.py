@@ -33,7 +33,8 @@ class Detector(Instrument):
     A curve is 256 currents at even voltages from 0 to its own Voc. It comes on `samples` (which
     goes first), or through the `measured` and `reference` windows. `flags` changes, with a pulse
     of `done`, 296 cycles after a first sample is offered if the rest follow without a gap.
-    E and dE/dV take 269 cycles more, and the next curve waits for them.
+    The `cycles` register leaves out the input stage, and so reads 295. E and dE/dV take 269
+    cycles more, and the next curve waits for them.
     """
 
     NAME = "detector"

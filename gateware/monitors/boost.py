@@ -8,20 +8,15 @@ from amaranth.utils import exact_log2
 
 from ...models.monitors import boost as model
 from ...models.monitors.boost import Boost
-from ..fixed import Fixed, Q, choose
+from ..fixed import Q, choose
 from ..pipeline import Pipeline, history
 from ..registers import Setting, Write
 from .balance import MARGIN, STEP, Balance
-from .monitor import Monitor, Residuals, monitor_registers, sample_port
+from .monitor import RATIO, Monitor, Residuals, monitor_registers, sample_port
 
 TERM = Q(14, 4, signed=True)  # a voltage or a current in an ARR, in counts
 GAIN = Q(4, 28)
 RESISTANCE = Q(1, 16)
-RATIO = "voltage counts per current count"
-
-
-def _over(value: Fixed, divisor: int) -> Fixed:
-    return value.times_power_of_two(-exact_log2(divisor))
 
 
 class BoostResiduals(Residuals):
@@ -69,7 +64,7 @@ class BoostResiduals(Residuals):
         codes = [self.drawn, *(now[name] for name in Boost.SENSORS)]
         pipe = Pipeline(m, valid=valid, sample=now, drawn=self.drawn)
         pipe.stage(
-            **{name: _over(now[name] + last[name], 2) for name in Boost.SENSORS},
+            **{name: (now[name] + last[name]).over(2) for name in Boost.SENSORS},
             new_phase=new_phase,
             edge=now.gate != last.gate,
             clipped=Cat(code >= self.clip for code in codes).any(),
@@ -85,7 +80,7 @@ class BoostResiduals(Residuals):
         """How far the current and the voltage should move in one sample, with their slack."""
         on = pipe.sample.gate
         resistance = choose(on, self.r_closed, self.r_inductor).narrow(RESISTANCE)
-        diode = choose(pipe.edge, _over(pipe.i_l, 2), choose(on, 0, pipe.i_l))
+        diode = choose(pipe.edge, pipe.i_l.over(2), choose(on, 0, pipe.i_l))
         pipe.join(
             0, driving=choose(on, pipe.v_in, pipe.v_in - pipe.v_out - self.diode_drop), diode=diode
         )
@@ -95,15 +90,15 @@ class BoostResiduals(Residuals):
             v_l=(pipe.driving - pipe.drop).saturate(TERM),
             i_c=(pipe.diode - load).saturate(TERM),
             load=abs(load),
-            v_floor=_over(abs(pipe.v_in + pipe.v_out), model.GAIN_SHARE) + model.OFFSET,
-            i_floor=choose(pipe.edge, _over(abs(pipe.i_l), 2), 0) + model.OFFSET,
+            v_floor=abs(pipe.v_in + pipe.v_out).over(model.GAIN_SHARE) + model.OFFSET,
+            i_floor=choose(pipe.edge, abs(pipe.i_l).over(2), 0) + model.OFFSET,
         )
         assert model.LOAD_SHARE == 16 / 3
         pipe.stage(
-            v_slack=(_over(abs(pipe.v_l), model.INDUCTOR_SHARE) + pipe.v_floor).saturate(TERM),
+            v_slack=(abs(pipe.v_l).over(model.INDUCTOR_SHARE) + pipe.v_floor).saturate(TERM),
             i_slack=(
-                _over(abs(pipe.i_c), model.CAPACITOR_SHARE)
-                + (_over(pipe.load, 8) + _over(pipe.load, 16) + pipe.i_floor)
+                abs(pipe.i_c).over(model.CAPACITOR_SHARE)
+                + (pipe.load.over(8) + pipe.load.over(16) + pipe.i_floor)
             ).saturate(TERM),
         )
         pipe.multiply(
@@ -116,7 +111,7 @@ class BoostResiduals(Residuals):
         pipe.stage(**{name: getattr(pipe, name).saturate(STEP) for name in steps})
 
     def _decide(self, m: Module, pipe: Pipeline, flux: Any, charge: Any, slow: Any) -> None:
-        on, least = pipe.sample.gate, _over(flux.due, model.STUCK_SHARE)
+        on, least = pipe.sample.gate, flux.due.over(model.STUCK_SHARE)
         ignores_gate = Mux(on, flux.moved <= least, flux.moved >= least)
         flags = Cat(flux.raised, charge.raised | (slow.raised & ~pipe.settling))
         enough = self.margin.times_power_of_two(exact_log2(model.CLEARING_MARGINS))

@@ -17,13 +17,12 @@ from ...models.monitors.bridge import (
 from ..fixed import Q, choose, larger
 from ..pipeline import Pipeline, history
 from ..registers import Setting, Write
-from .monitor import Monitor, Residuals, monitor_registers, run_length, sample_port
+from .monitor import RATIO, Monitor, Residuals, monitor_registers, run_length, sample_port
 
 LONGEST_COUNT = 2**16 - 1  # samples of dead time or of persistence
 LIMIT = Q(13, 4)
 LOAD = Q(36, 6, signed=True)  # holds L·di/dt for a full-scale step
 LOAD_RESISTANCE, LOAD_INDUCTANCE = Q(12, 12), Q(22, 2)
-RATIO = "voltage counts per current count"
 
 
 class BridgeResiduals(Residuals):

@@ -28,6 +28,7 @@ from ..signature import SignatureMatrix
 from .capture import RECORD, RECORD_WORDS, RESIDUAL, Capture
 
 CODE = Q(SENSOR_BITS, 0, signed=True)
+RATIO = "voltage counts per current count"
 DRAIN = 20  # cycles; more than any monitor's latency
 # `models.monitors.converter.Observation`.
 OBSERVATION = data.StructLayout({"record": RECORD, "alarm": 1, "pattern": 8})

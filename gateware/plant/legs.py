@@ -12,8 +12,7 @@ class Legs(wiring.Component):
     """Count the cycles of a frame that each leg spends in each state. `weights` hold for the next.
 
     A switch in `opens` never conducts, and one in `shorts` always does, unless it had failed
-    before it was `spared`. After a reset every weight
-    is zero, so the first frame changes nothing.
+    before it was `spared`. After a reset every weight is zero, so the first frame changes nothing.
     """
 
     frame: In(FRAME)

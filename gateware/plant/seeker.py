@@ -3,7 +3,6 @@
 from amaranth.hdl import Module, Signal
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
-from amaranth.utils import exact_log2
 
 from ...models.plant.tracker import DEPARTURE, LAGGING_STEPS, MISMATCH, START_SHARE
 from ..fixed import Fixed, Q, choose, larger
@@ -14,10 +13,6 @@ from .meter import POWERS
 STEPS = Q(26, 0)
 SLOPE = Q(4, 28)  # volts a step
 REFERENCE = Q(SIGNAL.integer + 1, SLOPE.fraction, signed=True)
-
-
-def _share(value: Fixed, divisor: int) -> Fixed:
-    return value.times_power_of_two(-exact_log2(divisor))
 
 
 class Seeker(wiring.Component):
@@ -52,8 +47,8 @@ class Seeker(wiring.Component):
             low=v_ref < size,
         )
         seen.stage(
-            mismatched=seen.gap > _share(best, MISMATCH),
-            departed=(seen.gap > _share(best, DEPARTURE)) | (held == self.rescan),
+            mismatched=seen.gap > best.over(MISMATCH),
+            departed=(seen.gap > best.over(DEPARTURE)) | (held == self.rescan),
             improved=self.powers.now > best,
             doubled=mean > last * 2,
             due=age == self.interval.raw,
@@ -68,7 +63,7 @@ class Seeker(wiring.Component):
                     m.d.sync += v_ref.eq(v_pv)
                     m.next = "Sweep"
                 with m.Else():
-                    m.d.sync += v_ref.eq((v_pv - _share(v_pv, START_SHARE)).narrow(REFERENCE))
+                    m.d.sync += v_ref.eq((v_pv - v_pv.over(START_SHARE)).narrow(REFERENCE))
                     m.next = "Climb"
             with m.State("Climb"), m.If(ticks):
                 moved = seen.origin + choose(seen.upward, size, -size)

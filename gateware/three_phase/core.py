@@ -34,7 +34,8 @@ from ..registers import (
 )
 from ..signature import SignatureMatrix
 from . import locator, output, voltage
-from .steps import LIMIT, POWER_UNIT, SAMPLE, SPACING, held
+from .formats import LIMIT, POWER_UNIT, SAMPLE
+from .steps import SPACING, held
 
 LATENCY = 41  # cycles from a sample to the verdict that it decides
 HISTORY = 1024
@@ -114,7 +115,7 @@ class ThreePhaseMonitor(Instrument):
         Reading("samples", "Samples judged, modulo 2³².", WORD_BITS),
         Reading("state", "The verdict so far.", 3, names=("detected", "isolated", "running")),
         Reading("row", "The isolated class, counting those of `faults` from 0.", ROW),
-        Reading("symptoms", "Of the last sample.", len(FLAGS), names=tuple(FLAGS)),
+        Reading("symptoms", "Of the last sample.", len(FLAGS), names=FLAGS),
         Reading("detected_at", "The sample that raised the trip.", WORD_BITS),
         Reading("isolated_at", "The sample that named the class.", WORD_BITS),
         Flags("faults", "Every verdict so far.", names=(*TABLE.faults, "tripped")),

@@ -4,10 +4,18 @@ from typing import Any
 
 from amaranth.hdl import Cat, Module, Mux, Signal
 
-from ...models.three_phase.symptoms import CURRENTS, DWELL, ENVELOPE_LAG, SWITCHES
+from ...models.three_phase.symptoms import (
+    CURRENTS,
+    DWELL,
+    ENVELOPE_LAG,
+    FAINT,
+    FLOWING,
+    STRONG,
+    SWITCHES,
+)
 from ..fixed import Fixed, Q, choose, larger
 from ..pipeline import Pipeline
-from .steps import LEVEL, LIMIT, share
+from .formats import LEVEL, LIMIT
 
 ENVELOPE = Q(LEVEL.integer, 8)
 SCORE = Q(28, 0, signed=True)  # it saturates only after 19 million samples at rest
@@ -32,22 +40,22 @@ def judge(m: Module, pipe: Pipeline, settings: Any) -> None:
 def _half_waves(m: Module, pipe: Pipeline, settings: Any) -> None:
     """Which switches conduct, which have just begun to, and which legs rest at zero."""
     envelope, conducts = Signal(ENVELOPE), Signal(len(SWITCHES))
-    decayed = (envelope - share(envelope, ENVELOPE_LAG)).narrow(ENVELOPE)
+    decayed = (envelope - envelope.over(2**ENVELOPE_LAG)).narrow(ENVELOPE)
     pipe.stage(decayed=choose(pipe.tick, decayed, envelope))
     with m.If(pipe.valid):
         m.d.sync += envelope.eq(larger(pipe.decayed, pipe.size))
     waves = [wave for name in CURRENTS for wave in (getattr(pipe, name), -getattr(pipe, name))]
     pipe.stage(
-        flowing=(pipe.size > share(pipe.decayed, 2)) & (pipe.size > settings.floor),
-        strong=Cat(wave > share(pipe.size, 1) for wave in waves),
-        faint=Cat(wave < share(pipe.size, 3) for wave in waves),
+        flowing=(pipe.size > pipe.decayed.over(FLOWING)) & (pipe.size > settings.floor),
+        strong=Cat(wave > pipe.size.over(STRONG) for wave in waves),
+        faint=Cat(wave < pipe.size.over(FAINT) for wave in waves),
     )
     pipe.join(0, envelope=envelope)
     following = Mux(pipe.flowing, pipe.strong | conducts & ~pipe.faint, conducts)
     with m.If(pipe.valid):
         m.d.sync += conducts.eq(following)
     # Beside a short's current any other looks small, so levels are also judged as they were.
-    zero = share(pipe.envelope, 3).narrow(LIMIT)
+    zero = pipe.envelope.over(FAINT).narrow(LIMIT)
     rests, calm = [], []
     for switch in range(len(SWITCHES)):
         before = Signal(LIMIT, init=LIMIT.highest, name=f"zero_{switch}")
@@ -55,7 +63,7 @@ def _half_waves(m: Module, pipe: Pipeline, settings: Any) -> None:
             m.d.sync += before.eq(zero)
         is_faint = pipe.faint[switch] & pipe.faint[switch ^ 1]
         rests.append(is_faint & (getattr(pipe, "abc"[switch // 2]) < before))
-        calm.append(share(pipe.envelope, 4) < before + share(before, 1))
+        calm.append(pipe.envelope.over(2 * FAINT) < before + before.over(2))  # not trebled
     pipe.stage(conducts=following, onsets=following & ~conducts, rests=Cat(rests), calm=Cat(calm))
 
 

@@ -8,7 +8,8 @@ from ...models.three_phase import symptoms as rules
 from ...models.three_phase.symptoms import A_CYCLE, CURRENTS, VOLTAGES
 from ..fixed import Q, larger, smaller, total
 from ..pipeline import Pipeline
-from .steps import LEVEL, LIGHT, POWER, POWER_UNIT, held, share, smooth
+from .formats import LEVEL, LIGHT, POWER, POWER_UNIT
+from .steps import held, smooth
 
 LONGEST_START_UP = 2**24 - 1  # ticks
 EXPECTED = Q(18, 2)
@@ -22,7 +23,7 @@ def measure(m: Module, pipe: Pipeline, settings: Any) -> None:
     pairs = zip(CURRENTS, VOLTAGES, strict=True)
     pipe.multiply(**{f"{i}_power": (pipe.sample[i], pipe.sample[v]) for i, v in pairs})
     products = total([getattr(pipe, f"{i}_power") for i in CURRENTS])
-    pipe.stage(power=share(products, POWER_UNIT).narrow(POWER))
+    pipe.stage(power=products.over(2**POWER_UNIT).narrow(POWER))
     slowly = Signal(4)
     m.d.sync += slowly.eq(settings.smoothing + rules.POWER_SMOOTHING)
     smooth(
@@ -50,7 +51,7 @@ def expect(m: Module, pipe: Pipeline, settings: Any) -> None:
             m.d.sync += lagging.eq(pipe.light)
         with m.Elif(pipe.tick):
             m.d.sync += lagging.eq(
-                (lagging + share(pipe.lag, rules.LIGHT_LAG)).narrow(lagging.shape())
+                (lagging + pipe.lag.over(2**rules.LIGHT_LAG)).narrow(lagging.shape())
             )
     pipe.join(1, lagging=lagging.narrow(LIGHT))
     pipe.stage(dim=smaller(pipe.light, pipe.lagging), bright=larger(pipe.light, pipe.lagging))
@@ -67,11 +68,11 @@ def expect(m: Module, pipe: Pipeline, settings: Any) -> None:
     least, most = pipe.least.narrow(EXPECTED), pipe.most.narrow(EXPECTED)
     pipe.stage(
         least_power=pipe.least_power.floor() - settings.power_margin,
-        too_much=most + share(most, 2) + settings.surplus,
-        too_little=least - share(least, 5),
-        working=share(least, 2) + settings.floor,
-        nothing=share(least, 3) + share(settings.floor, 1),
-        leak=share(pipe.size, 3) + settings.floor,
+        too_much=most + most.over(rules.HIGHER) + settings.surplus,
+        too_little=least - least.over(rules.LOWER),
+        working=least.over(rules.WORKING) + settings.floor,
+        nothing=least.over(rules.IDLE) + settings.floor.over(2),
+        leak=pipe.size.over(rules.LEAK) + settings.floor,
     )
 
 

@@ -1,4 +1,4 @@
-"""The monitor's number formats, and the two kinds of memory that its pipeline has.
+"""The two kinds of memory that the monitor's pipeline has: a filter and a timer.
 
 Each is updated as a sample passes, and has settled before the next, `SPACING` cycles behind.
 """
@@ -6,20 +6,11 @@ Each is updated as a sample passes, and has settled before the next, `SPACING` c
 from typing import Any
 
 from amaranth.hdl import Module, Signal
-from amaranth.lib import data
 
-from ...models.three_phase.symptoms import CURRENTS, IRRADIANCE, VOLTAGES
 from ..fixed import Fixed, Q
 from ..pipeline import Pipeline
 
 SPACING = 4
-CODE = Q(16, 0, signed=True)
-LEVEL = Q(16, 2, signed=True)  # a code, smoothed
-LIMIT = Q(16, 2)
-LIGHT = Q(12, 4)  # W/m²
-POWER_UNIT = 12  # a count of power is 2**12 products of a voltage's count and a current's
-POWER = Q(21, 0, signed=True)
-SAMPLE = data.StructLayout(dict.fromkeys((*CURRENTS, *VOLTAGES), CODE) | {IRRADIANCE: LIGHT})
 GUARD_BITS = 16  # below a smoothed value's own, so that the longest filter still creeps
 
 
@@ -47,7 +38,3 @@ def held(m: Module, pipe: Pipeline, condition: Any, ticks: int, name: str, init:
     with m.Elif(pipe.valid & pipe.tick & (count != ticks)):
         m.d.sync += count.eq(count + 1)
     return count == ticks
-
-
-def share(value: Fixed, halvings: int) -> Fixed:
-    return value.times_power_of_two(-halvings)

@@ -4,15 +4,16 @@ from typing import Any
 
 from amaranth.hdl import Cat, Module
 
-from ...models.three_phase.symptoms import A_CYCLE, LOW_PEAK_TICKS, VOLTAGES
+from ...models.three_phase.symptoms import A_CYCLE, EDGE, FLAT, LOW_PEAK_TICKS, SAG, VOLTAGES
 from ..pipeline import Pipeline, history, registered
-from .steps import LEVEL, held, share, smooth
+from .formats import LEVEL
+from .steps import held, smooth
 
 
 def judge(m: Module, pipe: Pipeline, settings: Any) -> None:
     """Adds the `FLAGS` from `low_phases_0` to `no_fundamental`."""
     peak = settings.voltage_peak
-    normal = registered(m, peak - share(peak, 3) - share(peak, 4), "normal_peak")
+    normal = registered(m, peak - peak.over(SAG[0]) - peak.over(SAG[1]), "normal_peak")
     now = {name: pipe.sample[name] for name in VOLTAGES}
     before = {name: history(m, v, pipe.valid, 1, name, False)[-1] for name, v in now.items()}
     pipe.stage(
@@ -20,10 +21,10 @@ def judge(m: Module, pipe: Pipeline, settings: Any) -> None:
         **{f"{name}_edge": now[name] - before[name] for name in VOLTAGES},
     )
     pipe.stage(**{f"{name}_edge": abs(getattr(pipe, f"{name}_edge")) for name in VOLTAGES})
-    pipe.stage(still=Cat(getattr(pipe, f"{name}_edge") < share(peak, 3) for name in VOLTAGES))
+    pipe.stage(still=Cat(getattr(pipe, f"{name}_edge") < peak.over(EDGE) for name in VOLTAGES))
     smooth(m, pipe, **{name: (pipe.sample[name], settings.smoothing, LEVEL) for name in VOLTAGES})
     pipe.stage(**{name: abs(getattr(pipe, name)) for name in VOLTAGES})
-    pipe.stage(flat=Cat(getattr(pipe, name) < share(peak, 4) for name in VOLTAGES).all())
+    pipe.stage(flat=Cat(getattr(pipe, name) < peak.over(FLAT) for name in VOLTAGES).all())
 
     low = [held(m, pipe, each & peak.raw.any(), LOW_PEAK_TICKS, "low") for each in pipe.low]
     phases = sum(upper | lower for upper, lower in zip(low[::2], low[1::2], strict=True))

@@ -4,8 +4,6 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from ...models.scene import Scene
 from .. import terminal
 from ..board import Board
@@ -68,9 +66,8 @@ def record(session: Session, curve: EmulatedCurve, diagnosis: Diagnosis) -> dict
 
 
 def show(session: Session, scene: Scene, curve: EmulatedCurve, diagnosis: Diagnosis) -> None:
-    clear_v = np.linspace(0, diagnosis.v_oc_reference or 0, len(diagnosis.i_reference))
     terminal.out.print(printable(title(session, scene)), style="bold")
-    terminal.show_curve(curve, scene, float(np.max(clear_v * diagnosis.i_reference)))
+    terminal.show_curve(curve, scene, diagnosis.p_mp_reference)
     terminal.show_verdict(diagnosis)
     if curve.cycles:
         terminal.out.print(

@@ -9,7 +9,6 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 from rich.text import Text
 
 from ...models.cell import require_conditions
@@ -116,9 +115,7 @@ def _urgency(diagnosis: Diagnosis, cause: Cause | None) -> tuple[bool, float] | 
     """Hot spots and failed diodes come first, and then the most watts short of the reference."""
     if diagnosis.reason or not (diagnosis.flags or (cause and cause.name)):
         return None
-    voltages = np.linspace(0, diagnosis.v_oc_reference or 0, len(diagnosis.i_reference))
-    healthy = float((voltages * diagnosis.i_reference).max())
-    return is_alarming(diagnosis), healthy - (diagnosis.p_mp or 0)
+    return is_alarming(diagnosis), diagnosis.p_mp_reference - (diagnosis.p_mp or 0)
 
 
 def verdict_record(diagnosis: Diagnosis) -> dict[str, Any]:

@@ -9,10 +9,10 @@ from datetime import date, datetime, timedelta, timezone
 import numpy as np
 
 from ...models.arrays import Floats
+from ...models.diagnosis.log import DAY
 from ...models.errors import InputError, InputWarning
 from .table import quoted
 
-DAY = 86400
 LONGEST_STEP_BACK = 2 * 3600  # s: the end of summer time, or rows a little out of order
 DATE_ORDERS = ("day-first", "month-first")
 _EPOCH = date(1970, 1, 1)

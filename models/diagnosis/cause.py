@@ -9,6 +9,7 @@ import numpy as np
 from ..arrays import Floats
 from ..pv_array import PVArray
 from ..sweep import CleanSweep
+from ..thresholds import LEAST_LOSS
 from . import faults
 from .features import Features, Reading, read
 from .predictive import PredictiveModels
@@ -19,7 +20,6 @@ LEAST_SCATTER = Features(
 )
 RARITY = 3.0  # added to −2·ln of the likelihood for each fault: one is rarer than none
 WORST_FIT = 100.0  # squared errors, in units of their scatter, beyond which no class fits
-LEAST_SHORT = 0.025  # of Voc: what 7 °C does, so less is no evidence
 HIGHEST_V_OC = 0.07  # above normal: no fault adds voltage
 LEAST_RESISTANCE, MOST_UNDER_SHADE = 0.08, 0.3  # of the slope near Voc
 LEAST_DIMMING = 0.12  # of Isc; a pyranometer and a datasheet are within this
@@ -85,7 +85,7 @@ class Classifier:
 
 def _is_possible(name: str, features: Features) -> bool:
     """Liu's Table 2: a class is out if the feature that defines it has not moved."""
-    if faults.SHORT_CIRCUIT in name and features.v_oc > -LEAST_SHORT:
+    if faults.SHORT_CIRCUIT in name and features.v_oc > -LEAST_LOSS:
         return False
     if name == faults.DEGRADATION:
         return features.resistance > LEAST_RESISTANCE

@@ -5,9 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from . import faults
-from .log import Channel, Finding, Log
+from .log import DAY, Channel, Finding, Log
 
-DAY = 86400.0  # s
 FREEZING = 3.0  # °C
 
 

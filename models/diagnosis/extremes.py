@@ -23,7 +23,8 @@ def dead_cause(
     if irradiance is None or irradiance < DAYLIGHT or not np.size(voltage) * np.size(current):
         return None
     healthy = healthy_curve(array, irradiance, STC_TEMPERATURE)
-    if np.median(np.abs(current)) < NOTHING * healthy.i_sc > np.quantile(np.abs(current), 0.95) / 2:
+    usual, high = np.quantile(np.abs(current), [0.5, 0.95])
+    if max(usual, high / 2) < NOTHING * healthy.i_sc:
         size = "no current in daylight: a lead or a fuse is open, or a cell in every substring"
         return Cause(faults.OPEN_STRING, size, alike=("open_cell",), loss=1.0)
     if np.max(np.abs(voltage)) < NOTHING * healthy.v_oc / array.series:

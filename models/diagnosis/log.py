@@ -8,7 +8,8 @@ from ..arrays import Floats
 from ..module import Module
 
 AGEING_RATE = 0.0067  # of the power, a year (Dhimish 4.5)
-YEAR = 365.25 * 86400  # s
+DAY = 86400  # s
+YEAR = 365.25 * DAY
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

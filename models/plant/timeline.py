@@ -128,7 +128,8 @@ def cues(
             if event.fault:
                 switch, failure = parse_fault(event.fault, circuit.switches)
                 bit = 1 << SWITCHES.index(switch)
-                failed = {key: bits & ~bit | bit * (key == failure) for key, bits in failed.items()}
+                failed = {key: bits & ~bit for key, bits in failed.items()}
+                failed[failure] |= bit
         stairs = heapq.merge([start], *(ramp.stairs(GRAINS[key]) for key, ramp in ramps.items()))
         for step, _ in itertools.groupby(stairs):
             if step >= following:

@@ -35,7 +35,7 @@ def calibrate(
             "are these the phase currents, and is the time in seconds?"
         )
     if i.shape[1] < 1.5 * period:
-        raise InputError(f"it lasts {i.shape[1] / period:.2g} cycles, and a verdict needs two")
+        raise InputError(f"it lasts {i.shape[1] / period:.2g} cycles, and a verdict needs 1.5")
     cycle = slice(round(period))
     grid = converter.grid_voltage or (v is not None and _grid(v[:, cycle])) or USUAL_GRID
     rating = converter.rating or _rating(i, v, signals.get(IRRADIANCE), cycle.stop, grid)

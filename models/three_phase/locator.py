@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..arrays import Floats, Mask
-from .symptoms import DWELL, ENVELOPE_LAG, SWITCHES
+from .symptoms import DWELL, ENVELOPE_LAG, FAINT, FLOWING, STRONG, SWITCHES
 
 
 def last_true(mask: Mask) -> NDArray[np.int64]:
@@ -34,12 +34,12 @@ def locate(currents: Floats, ticks: Floats, floor: float) -> tuple[Mask, Mask]:
     size, waves = np.abs(currents).max(axis=0), half_waves(currents)
     decay = ticks * np.log1p(-(2.0**-ENVELOPE_LAG))
     envelope = np.exp(np.maximum.accumulate(np.log(np.maximum(size, 1e-300)) - decay) + decay)
-    flowing = size > np.maximum(envelope / 4, floor)  # otherwise only noise has a direction
-    conducts = latched(flowing & (waves > size / 2), flowing & (waves < size / 8))
+    flowing = size > np.maximum(envelope / FLOWING, floor)
+    conducts = latched(flowing & (waves > size / STRONG), flowing & (waves < size / FAINT))
     # Beside a short's current any other looks small. So zero is also judged as it was when the
     # switch last conducted, and a cycle does not count if the currents have trebled since.
-    before = np.r_[envelope / 8, np.inf][last_true(conducts)]
-    resting = flowing & (np.abs(waves) < np.minimum(size / 8, before))
+    before = np.r_[envelope / FAINT, np.inf][last_true(conducts)]
+    resting = flowing & (np.abs(waves) < np.minimum(size / FAINT, before))
     dwell = np.pad(np.cumsum((DWELL + 1) * resting - flowing, axis=1), ((0, 0), (1, 0)))
 
     found = np.zeros(waves.shape, dtype=bool)
@@ -47,6 +47,6 @@ def locate(currents: Floats, ticks: Floats, floor: float) -> tuple[Mask, Mask]:
         for other in (n for n in range(len(SWITCHES)) if n // 2 != switch // 2):
             onsets = np.flatnonzero(np.diff(conducts[other].astype(int), prepend=0) > 0)
             laps = onsets[1:][onsets[:-1] > since[onsets[1:]]]
-            laps = laps[envelope[laps] < 24 * before[switch, laps]]
+            laps = laps[envelope[laps] < 3 * FAINT * before[switch, laps]]
             found[switch, laps] |= dwell[switch, laps + 1] > dwell[switch, since[laps] + 1] + 1
     return np.logical_or.accumulate(found, axis=1), conducts

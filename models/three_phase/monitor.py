@@ -77,14 +77,15 @@ def _output_flags(
     size, total = np.abs(currents).max(axis=0), currents.sum(axis=0)
 
     weak = power < least * limits.power_slope - limits.power_margin
-    normal = daylight & ~weak & (size > expected / 4 + limits.floor)
+    normal = daylight & ~weak & (size > expected / rules.WORKING + limits.floor)
     started = _held(normal, ticks, rules.NO_CURRENT_TICKS)
     overdue = daylight & _held(daylight, ticks, round(limits.start_up * rules.TICKS_A_CYCLE))
     running = latched(started | overdue, ~daylight)
-    leak, idle = limits.floor + size / 8, size < limits.floor / 2 + expected / 8
-    usual = size <= 1.25 * most * limits.current_slope + limits.surplus
+    leak = limits.floor + size / rules.LEAK
+    idle = size < limits.floor / 2 + expected / rules.IDLE
+    usual = size <= (1 + 1 / rules.HIGHER) * most * limits.current_slope + limits.surplus
     usual |= ticks < A_CYCLE
-    lower = running & (half_waves(currents) < expected * 31 / 32)
+    lower = running & (half_waves(currents) < expected - expected / rules.LOWER)
     return {
         "low_power": _held(running & weak, ticks, rules.LOW_POWER_TICKS),
         "sum_negative": _held(total < -leak, ticks, rules.SUM_TICKS),
@@ -98,10 +99,11 @@ def _output_flags(
 def _voltage_flags(v: Floats, ticks: Floats, limits: Limits) -> dict[str, Mask]:
     """s4 to s6. The paper's filters become levels, which hold for any switching frequency."""
     peak = limits.voltage_peak
-    low = _held(half_waves(v) < peak * 13 / 16, ticks, rules.LOW_PEAK_TICKS) & (peak > 0)
+    normal = peak - sum(peak / part for part in rules.SAG)
+    low = _held(half_waves(v) < normal, ticks, rules.LOW_PEAK_TICKS) & (peak > 0)
     phases = (low[::2] | low[1::2]).sum(axis=0)
-    still = np.abs(np.diff(v, prepend=0)) < peak / 8
-    flat = np.abs(_smoothed(v, limits.smoothing)).max(axis=0) < peak / 16
+    still = np.abs(np.diff(v, prepend=0)) < peak / rules.EDGE
+    flat = np.abs(_smoothed(v, limits.smoothing)).max(axis=0) < peak / rules.FLAT
     return {
         "low_phases_0": phases % 2 == 1,
         "low_phases_1": phases >= 2,

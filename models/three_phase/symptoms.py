@@ -9,25 +9,25 @@ CURRENTS, VOLTAGES, IRRADIANCE = ("ia", "ib", "ic"), ("va", "vb", "vc"), "irradi
 SWITCHES = ("a+", "a-", "b+", "b-", "c+", "c-")
 
 # From bit 0. `low_phases` counts in two bits. The last two are beyond the paper.
-FLAGS = {
-    "low_power": "the power is below what the light should give",
-    "sum_negative": "s1: the currents' sum is negative",
-    "sum_positive": "s1: it is positive",
-    "dead_phase": "s2: one phase has no current",
-    "no_current": "s2: none has",
-    "lower": "s3: a half-wave is lower than the light should give",
-    "higher": "s3: one is higher",
-    "low_phases_0": "s4: phases whose voltage has a lower peak, bit 0",
-    "low_phases_1": "s4: bit 1",
-    "no_switching": "s5: a phase's voltage has no edges",
-    "no_fundamental": "s6: no phase's voltage has a line-frequency part",
-    "lost_wave": "a switch has been found open",
-    "one_way": "a leg conducts in one direction only",
-}
+FLAGS = (
+    "low_power",  # the power is below what the light should give
+    "sum_negative",  # s1: the currents' sum is negative
+    "sum_positive",  # s1: it is positive
+    "dead_phase",  # s2: one phase has no current
+    "no_current",  # s2: none has
+    "lower",  # s3: a half-wave is lower than the light should give
+    "higher",  # s3: one is higher
+    "low_phases_0",  # s4: phases whose voltage has a lower peak, bit 0
+    "low_phases_1",  # s4: bit 1
+    "no_switching",  # s5: a phase's voltage has no edges
+    "no_fundamental",  # s6: no phase's voltage has a line-frequency part
+    "lost_wave",  # a switch has been found open
+    "one_way",  # a leg conducts in one direction only
+)
 
 
 def _row(**flags: int) -> str:
-    assert flags.keys() <= FLAGS.keys()
+    assert flags.keys() <= set(FLAGS)
     return "".join(str(flags.get(name, "-")) for name in FLAGS)
 
 
@@ -60,3 +60,17 @@ MOST_SMOOTHING = 12
 
 DARK, DAYLIGHT = 26.0, 100.0  # W/m²: where the power's line meets zero, and where checks begin
 DWELL = 6  # a leg at zero for one part in DWELL + 1 has lost a half-wave; a sine spends 1 in 12
+
+# Levels, each as one part in so many. They are powers of two, so that the gateware only shifts.
+# Of the current that the light should give:
+WORKING = 4  # above this the plant has started
+IDLE = 8  # below this there is no current
+HIGHER, LOWER = 4, 32  # a half-wave that is over by, or under by, this much
+# Of the largest current in a sample:
+LEAK = 8  # a larger sum is leaving by the ground
+STRONG, FAINT = 2, 8  # a switch begins to conduct above the first, and stops below the second
+FLOWING = 4  # of the currents' envelope; below it only noise has a direction
+# Of the normal peak of a phase voltage:
+SAG = (8, 16)  # a peak is low if it is under by their sum
+EDGE = 8  # the least step between samples that is a switching edge
+FLAT = 16  # a smoothed voltage below this has no fundamental

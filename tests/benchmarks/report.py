@@ -16,9 +16,8 @@ from rich.table import Table
 import pvhil
 from pvhil.gateware.emulator.port import PORT_LATENCY
 from pvhil.gateware.three_phase.steps import SPACING
-from pvhil.gateware.top import NOMINAL_CLOCK
 from pvhil.host.packaged import EXAMPLES
-from pvhil.models.plant.terms import STEP_CYCLES
+from pvhil.models.plant.terms import CLOCK, STEP_CYCLES
 from pvhil.models.scene import Scene
 from support import figures, netlists, plants, runs, three_phase_netlist
 from support.arrays import HALF_CUT, SHOCKLEY, all_cells_different
@@ -42,15 +41,15 @@ SHARED = Path(__file__).parents[3] / "shared"
 
 def cycles(board):
     curve = emulate(board, all_different())
-    yield "256-point curve, 60 different δ", curve.cycles["curve"], "≤ 4,000", "400,000"
+    yield "256-point curve, 60 different δ", curve.cycles["curve"], "≤ 1,000", "400,000"
     yield "real-time port (its bench checks this)", PORT_LATENCY, "≤ 10", "1,050"
     yield (
         "detector, first sample to flags",
         board.diagnose(curve).cycles["detector"],
-        "≤ 400",
+        "≤ 300",
         "754",
     )
-    yield "plant step (its bench checks this)", STEP_CYCLES, "≤ 20", "on a PC"
+    yield "plant step (its bench checks this)", STEP_CYCLES, "≤ 10", "on a PC"
     yield "three-phase sample (likewise)", SPACING, "≤ 100", ""
 
 
@@ -66,7 +65,7 @@ def against_pvmismatch(board):
                 lambda scene=scene: Scene.of(scene.array, shade=scene.shade).curve(),
             )
         )
-        gateware = emulate(board, scene, None).cycles["curve"] / NOMINAL_CLOCK
+        gateware = emulate(board, scene, None).cycles["curve"] / CLOCK
         yield f"{name}: PVMismatch", f"{theirs * 1e3:.0f} ms", ""
         yield "  the NumPy model", f"{ours * 1e3:.0f} ms, {theirs / ours:.1f} times as fast", "≥ 1"
         yield (

@@ -125,3 +125,10 @@ def test_the_normaliser_divides_by_any_unit_and_saturates(ratio):
     expected = np.clip(currents / units, ratio.lowest, ratio.highest)
     error = np.abs(answers[normaliser.LATENCY :] - expected)
     assert (error <= 1.2 * ratio.step + 2**-16 * np.abs(expected)).all()
+
+
+def test_over_moves_the_point_and_refuses_other_divisors():
+    value = Q(8, 2, signed=True).const(-3.25)
+    assert value.over(8).shape() == Q(5, 5, signed=True) and value.over(8).raw is value.raw
+    with pytest.raises(ValueError, match="power of 2"):
+        value.over(6)

@@ -146,7 +146,7 @@ def test_an_injected_fault_is_written_plotted_and_read_back(command, tmp_path):
         (lambda r: r | {"ib": np.r_[r["ib"][:-1], np.nan]}, "column ib, data row 400: nan"),
         (lambda r: r | {"t": np.r_[0:200, 230:430]}, "rise evenly.*row 201"),
         (lambda r: {name: x[::8] for name, x in r.items()}, "samples to a cycle"),
-        (lambda r: {name: x[:40] for name, x in r.items()}, "a verdict needs two"),
+        (lambda r: {name: x[:40] for name, x in r.items()}, "a verdict needs 1.5"),
         (lambda r: {name: 0 * x for name, x in r.items()}, "nothing alternates"),
     ],
 )

@@ -7,6 +7,7 @@ from PIL import Image
 
 from pvhil import InputError, InputWarning, PVArray, PVModule, read_shade
 from pvhil.host import cec
+from pvhil.host.packaged import module_file
 from pvhil.host.shading import Shading
 from pvhil.models.scene import Scene
 from support.arrays import HALF_CUT
@@ -152,3 +153,11 @@ def test_what_is_no_photograph(command, tmp_path):
     crossed = ["--corners", "0,0 300,200 300,0 0,200"]
     assert "in order" in command("shade", "a.png", "--out", "s.csv", *crossed, status=1).stderr
     assert not (tmp_path / "s.csv").exists()
+
+
+def test_a_photographs_shade_never_overwrites_the_module_file(command, tmp_path):
+    Image.new("RGB", (300, 200)).save(tmp_path / "a.png")
+    text = module_file("tenesol-te2200-250").read_bytes()
+    (tmp_path / "m.toml").write_bytes(text)
+    refusal = command("shade", "a.png", "--module", "m.toml", "--out", "m.toml", status=1).stderr
+    assert "m.toml" in refusal and (tmp_path / "m.toml").read_bytes() == text

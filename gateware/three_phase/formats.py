@@ -1,0 +1,14 @@
+"""The three-phase monitor's number formats."""
+
+from amaranth.lib import data
+
+from ...models.three_phase.symptoms import CURRENTS, IRRADIANCE, VOLTAGES
+from ..fixed import Q
+
+CODE = Q(16, 0, signed=True)
+LEVEL = Q(16, 2, signed=True)  # a code, smoothed
+LIMIT = Q(16, 2)
+LIGHT = Q(12, 4)  # W/m²
+POWER_UNIT = 12  # a count of power is 2**12 products of a voltage's count and a current's
+POWER = Q(21, 0, signed=True)
+SAMPLE = data.StructLayout(dict.fromkeys((*CURRENTS, *VOLTAGES), CODE) | {IRRADIANCE: LIGHT})
