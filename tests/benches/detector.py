@@ -59,7 +59,9 @@ async def check(registers, measured, reference, trust, limits=None):
     assert await registers.read("steps") == expected.steps
     heat = min(expected.heat, POWER.highest)
     assert await registers.read("hottest") == pytest.approx(heat, abs=0.3, rel=0.01)
-    assert await registers.read("loss") == pytest.approx(expected.loss, abs=0.003)
+    # The reference is scaled by a 15-bit ratio, so its error is a share of Isc.
+    resolution = max(measured.current[0], reference.current[0]) * 2**-13
+    assert await registers.read("loss") == pytest.approx(expected.loss, abs=resolution)
     assert await registers.read("visible") == (expected.knee is not None)
     assert await registers.read("peak_count") == len(expected.peaks)
     profile = await registers.read("profile", SAMPLES)
