@@ -12,7 +12,7 @@ from ..models.pv_array import PVArray
 from ..models.scene import Scene
 from ..models.sweep import CleanSweep, Sweep, UnreliableSweepError, clean
 from ..models.thresholds import Thresholds, shows_hot_spots
-from .results import EmulatedCurve
+from .results import BLIND_SPOTS, EmulatedCurve
 
 Source = Samples | Scene  # samples from the host, or a scene for the emulator
 
@@ -134,8 +134,7 @@ def usable_irradiance(irradiance: float | None) -> float | None:
 
 
 def _blind_spots(array: PVArray) -> tuple[str, ...]:
-    note = "an array's curve hides hot spots, and can hide one shaded substring: trace its modules"
-    return () if shows_hot_spots(array) else (note,)
+    return () if shows_hot_spots(array) else (BLIND_SPOTS,)
 
 
 def _doubts(sweep: CleanSweep, reference_v_oc: float) -> list[str]:

@@ -10,6 +10,10 @@ from ..models.curve import Curve
 from ..models.scene import Scene
 from ..models.signature import FaultVerdict
 
+BLIND_SPOTS = (
+    "an array's curve hides hot spots, and can hide one shaded substring: trace its modules"
+)
+
 
 def _empty() -> Floats:
     return np.zeros(0)

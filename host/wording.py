@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 from ..models.diagnosis.cause import Cause
 from ..models.signature import NO_FAULT, FaultVerdict
-from .results import Diagnosis, RunResult
+from .results import BLIND_SPOTS, Diagnosis, RunResult
 
 if TYPE_CHECKING:
     from .three_phase import ThreePhaseVerdict
@@ -76,6 +76,8 @@ def sentences(diagnosis: Diagnosis, cause: Cause | None = None) -> list[str]:
         "unreliable": f"Unreliable, so not diagnosed ({diagnosis.reason}).",
     }
     healthy = "Healthy: no step and no sign of a hot spot."
+    if BLIND_SPOTS in diagnosis.notes:
+        healthy = "No step is seen, but an array's curve can hide shade and hot spots."
     lines = [meanings[flag] for flag in diagnosis.flags]
     if cause and cause.name:
         loss = f" It costs {cause.loss:.0%} of the power." if (cause.loss or 0) >= 0.005 else ""

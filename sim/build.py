@@ -35,7 +35,11 @@ def virtual_board(instruments: tuple[str, ...], progress: Progress) -> Path:
     try:
         library.parent.mkdir(parents=True, exist_ok=True)
         lock = FileLock(library.with_suffix(".lock"), timeout=LONGEST_BUILD)
-        progress("Building the virtual board, unless another program is doing so")
+        try:
+            with lock.acquire(blocking=False):
+                pass
+        except Timeout:
+            progress("Waiting for another program that is building the virtual board")
         with lock, tempfile.TemporaryDirectory(prefix="pvhil-") as scratch:
             if not _is_whole(library):
                 built = _compile(instruments, compiler, Path(scratch), progress)

@@ -161,3 +161,10 @@ def test_a_photographs_shade_never_overwrites_the_module_file(command, tmp_path)
     (tmp_path / "m.toml").write_bytes(text)
     refusal = command("shade", "a.png", "--module", "m.toml", "--out", "m.toml", status=1).stderr
     assert "m.toml" in refusal and (tmp_path / "m.toml").read_bytes() == text
+
+
+def test_an_array_that_shows_no_step_is_not_called_healthy(command):
+    array = ["--series", 8, "--parallel", 2, "--shade-row", "3:1-2=0.4"]
+    said = command("curve", *array, "--port", "model").stdout
+    assert "No step is seen" in said and "Healthy" not in said
+    assert "Healthy" in command("curve", "--port", "model").stdout
