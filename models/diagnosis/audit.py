@@ -120,6 +120,7 @@ class _String:
                 voltage=self._voltage[shown],
                 current=self._current[shown] * (self._light[shown] if everywhere else 1),
                 volts=channel.voltage[shown],
+                normal_volts=normal.voltage[shown],
                 amperes=channel.current[shown],
                 healthy=healthy,
                 array=normal.array if channel.module else None,

@@ -28,6 +28,7 @@ class Signs:
     voltage: Floats
     current: Floats
     volts: Floats
+    normal_volts: Floats
     amperes: Floats
     healthy: Curve
     array: PVArray | None
@@ -103,7 +104,7 @@ def _is_off_the_maximum(signs: Signs, v: float, i: float) -> bool:
     on_curve = np.interp(i * curve.i_mp, curve.i[::-1], curve.v[::-1]) / curve.v_mp
     # Light shade on a few cells also gives such a point, but then the tracker still moves.
     frozen = scatter(signs.volts) < min(
-        0.3 * scatter(signs.volts / signs.voltage), 0.004 * np.median(signs.volts)
+        0.3 * scatter(signs.normal_volts), 0.004 * np.median(signs.volts)
     ) or not np.ptp(signs.volts)
     deep = 1 - v * i > WORTH_BYPASSING
     return bool(v > 1 + LOW_VOLTAGE and v > on_curve - ON_THE_CURVE and (frozen or deep))
@@ -161,7 +162,7 @@ def _is_resistive(signs: Signs, i: float, resistive: float) -> bool:
 def _resistance(signs: Signs, v: float, i: float) -> Verdict:
     curve = signs.healthy
     on_curve = np.interp(min(i, 1) * curve.i_mp, curve.i[::-1], curve.v[::-1]) / curve.v_mp
-    normal = np.median(signs.volts / signs.voltage)
+    normal = np.median(signs.normal_volts)
     added = float((on_curve - v) * normal / np.median(signs.amperes))
     size = f"about {faults.ohms(added)} of added series resistance: ageing or a bad joint"
     return Verdict(faults.DEGRADATION, size, amounts={"resistance": added})

@@ -203,3 +203,12 @@ def test_a_late_pyranometer_and_clipped_means_are_no_faults(tmp_path, strings):
     assert (
         kinds(plant.write(tmp_path, edit=late)) == kinds(plant.write(tmp_path, edit=means)) == set()
     )
+
+
+def test_a_row_at_zero_volts_leaves_a_resistance_its_size(tmp_path):
+    plant = Plant.healthy()
+    plant.resist(1, when := plant.between(33, 39), 5)
+    plant.rows.loc[plant.rows.index[when][30], "v1"] = 0
+    events = pvhil.audit(*plant.write(tmp_path)).events
+    sizes = [event.amounts["resistance"] for event in events if event.fault == "degradation"]
+    assert sizes and sizes == pytest.approx([5] * len(sizes), rel=0.1)
