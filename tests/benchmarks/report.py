@@ -10,6 +10,7 @@ from itertools import product
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 from rich.console import Console
 from rich.table import Table
 
@@ -34,7 +35,7 @@ from support.scenes import (
     thesis_scene,
 )
 from support.soak import bridge_soak
-from support.three_phase import PAPER, campaign, delays, fault_trials
+from support.three_phase import PAPER, campaign, delays, drive_currents, fault_trials
 
 SHARED = Path(__file__).parents[3] / "shared"
 
@@ -221,6 +222,30 @@ def logs():
         yield f"{days} days of minutes, ten strings", f"{seconds:.1f} s, {megabytes:.0f} MB", target
 
 
+def write_sweeps(file, count):
+    sweep = measured(thesis_scene("corner", 1000, 25), 180, 0.001, 0)
+    table = pd.DataFrame({"voltage": sweep.v, "current": sweep.i})
+    table = pd.concat(table.assign(curve=number) for number in range(count))
+    (table.to_excel if file.suffix == ".xlsx" else table.to_csv)(file, index=False)
+
+
+def write_currents(file, cycles):
+    pd.DataFrame(drive_currents((), 100, cycles=cycles)).to_csv(file, index=False)
+
+
+def tenfold():
+    for command, name, write, size, unit in (
+        ("diagnose", "a.csv", write_sweeps, 200, "curves"),
+        ("diagnose", "a.xlsx", write_sweeps, 200, "curves in a workbook"),
+        ("three-phase", "a.csv", write_currents, 1000, "cycles of 100 rows"),
+    ):
+        for count in (size, 10 * size):
+            with tempfile.TemporaryDirectory() as folder:
+                write(file := Path(folder, name), count)
+                seconds, megabytes = run(command, file, "--json")
+            yield f"{command}, {count:,} {unit}", f"{seconds:.1f} s, {megabytes:.0f} MB", ""
+
+
 def run(*arguments):
     """The command's time and peak memory. A small parent keeps this process's own out of it."""
     script = "import resource, subprocess, sys; "
@@ -271,3 +296,4 @@ if __name__ == "__main__":
         show("Logs", logs())
     with pvhil.connect("sim", instruments=["three_phase"]) as board:
         show("Three phases", three_phase(board), "the paper")
+    show("Ten times the size", tenfold())
