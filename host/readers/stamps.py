@@ -1,5 +1,6 @@
-"""Read a log's time stamps, however its dates are written."""
+"""Read time stamps, however their dates are written."""
 
+import math
 import re
 import warnings
 from collections.abc import Sequence
@@ -127,6 +128,29 @@ class StampReader:
         message = f"{doubt}: it is read {best}, since the days then follow each other; {option}"
         warnings.warn(f"{message} settles it", InputWarning, stacklevel=2)
         return readings[best]
+
+
+class Stopwatch:
+    """Seconds since the first stamp, to the last digit that is written. Dates are passed over.
+
+    It is for rows that are under half a day apart, as a recording's are.
+    """
+
+    def __init__(self) -> None:
+        self._first: float | None = None
+        self._latest = 0.0
+
+    def read(self, cell: str) -> float | None:
+        found = _STAMP.fullmatch(cell)
+        clock, offset = _clock(found[2]) if found else (math.nan, 0)
+        if math.isnan(clock):
+            return None
+        clock -= 0 if math.isnan(offset) else offset
+        if self._first is None:
+            self._first = clock
+        since = clock - self._first
+        self._latest = since + DAY * round((self._latest - since) / DAY)
+        return self._latest
 
 
 def _across_midnights(clock: Floats) -> Floats:

@@ -14,6 +14,7 @@ from ...models.errors import InputError, require_range
 from ...models.monitors.converter import Converter
 from ...models.three_phase.symptoms import CURRENTS, IRRADIANCE, VOLTAGES
 from .columns import column_for, name_and_unit, unit_scale
+from .stamps import Stopwatch, looks_like_stamp
 from .table import Row, Table, quoted
 from .text import naming, text_lines
 
@@ -90,8 +91,12 @@ def _pieces(
         places, scales, last_line = _header(table, units, columns, lacks)
         rest = chain(head[last_line:], lines)
         first_line = last_line + 1
+        readers = dict.fromkeys(places, table.number)
+        data = (row for row in table.rows if row.line > last_line and not row.is_comment)
+        if TIME in places and looks_like_stamp(next(data, Row(0, []))[places[TIME]]):
+            readers[TIME], scales[TIME] = Stopwatch().read, 1.0
         while piece := list(islice(rest, ROWS_A_PIECE)):
-            values = _numbers(table, piece, first_line, places)
+            values = _numbers(table, piece, first_line, places, readers)
             first_line += len(piece)
             yield {name: values[:, n] * scales[name] for n, name in enumerate(places)}
 
@@ -150,7 +155,13 @@ def _places(row: Row, units: Mapping[str, str], renamed: Mapping[str, str]) -> d
     return places
 
 
-def _numbers(table: Table, lines: list[str], first_line: int, places: Mapping[str, int]) -> Floats:
+def _numbers(
+    table: Table,
+    lines: list[str],
+    first_line: int,
+    places: Mapping[str, int],
+    readers: Mapping[str, Callable[[str], float | None]],
+) -> Floats:
     """Plain rows are parsed by NumPy. Any others go cell by cell, which can also name a bad one."""
     text = "".join(lines)
     plain = text.replace(",", ".") if table.decimal == "," != table.separator else text
@@ -171,9 +182,10 @@ def _numbers(table: Table, lines: list[str], first_line: int, places: Mapping[st
     for row in table.split(text):
         if row.is_comment:
             continue
-        rows.append([table.number(row[column]) for column in places.values()])
+        rows.append([readers[name](row[column]) for name, column in places.items()])
         for name, value in zip(places, rows[-1], strict=True):
             if value is None:
+                kind = "number" if readers[name] == table.number else "time"
                 place = f"row {first_line + row.line - 1} of the file, column {name}"
-                raise InputError(f"{place}: {quoted(row[places[name]])} is not a number")
+                raise InputError(f"{place}: {quoted(row[places[name]])} is not a {kind}")
     return np.array(rows, dtype=float).reshape(-1, len(places))

@@ -188,3 +188,20 @@ def test_the_summary_puts_the_worst_sweeps_first(command, model, tmp_path):
     assert sorted(named[:2]) == ["m.csv, curve 3", "m.csv, curve 5"] and named[2:] == [
         "m.csv, curve 1"
     ]
+
+
+@pytest.mark.parametrize(
+    ("form", "separator"),
+    [("%Y-%m-%dT%H:%M:%S.%fZ", ","), ("%d.%m.%Y %H:%M:%S,%f", ";"), ("%I:%M:%S.%f %p", "\t")],
+)
+def test_a_recordings_clock_times_count_from_its_first_row(tmp_path, form, separator):
+    stamps = pd.date_range("2024-12-31 23:59:59.99", periods=20_000, freq="us").strftime(form)
+    table = pd.DataFrame({"time": stamps, "ia": 1.5, "ib": -1.5})
+    table.to_csv(path := tmp_path / "r.csv", sep=separator, index=False)
+    read = pvhil.read_three_phase(path)
+    assert read["t"] == pytest.approx(np.arange(20_000) * 1e-6, abs=1e-9)
+    assert (read["ia"] == 1.5).all()
+    table.loc[9000, "time"] = "noon"
+    table.to_csv(path, sep=separator, index=False)
+    with pytest.raises(InputError, match=r"row 9002 .* 'noon' is not a time"):
+        pvhil.read_three_phase(path)
