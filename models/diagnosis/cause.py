@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -56,6 +56,25 @@ class Classifier:
         features = reading.features
         if max(irradiance or 0, 1000 * math.exp(features.light)) < DIMMEST:
             return Cause(None)
+        name, strings = self._name(features, irradiance, temperature), self._array.parallel
+        healthy = reading.healthy.p_mp / math.exp(features.i_sc)
+        loss = float(1 - reading.measured.p_mp / healthy)
+        if name == faults.HEALTHY:
+            return Cause(None, loss=loss)
+        if lost := _whole_strings_lost(features, strings):
+            # The strings that are left work in full light, so their knee is not a dim array's.
+            left = replace(self._array, parallel=strings - lost)
+            theirs = read(sweep, left, irradiance, temperature).features
+            if self._name(theirs, irradiance, temperature) == faults.HEALTHY:
+                return _open_strings(lost, strings, loss=lost / strings)
+            if name == faults.LOW_OUTPUT:
+                return _open_strings(lost, strings, loss)
+        if name == faults.UNKNOWN:
+            return Cause(name, _misfit(features), loss=loss)
+        return _sized(name, reading, self._array, loss)
+
+    def _name(self, features: Features, irradiance: float | None, temperature: float | None) -> str:
+        """The likeliest class, or `unknown` if even that fits badly."""
         columns = len(features) - (irradiance is None)  # `i_sc` is the last
         fits = self._fitted(temperature is not None, columns).fits(np.array(features[:columns]))
         _, squares, name = min(
@@ -63,13 +82,8 @@ class Classifier:
             for (name, _), (cost, squares) in fits.items()
             if _is_possible(name, features)
         )
-        healthy = reading.healthy.p_mp / math.exp(features.i_sc)
-        loss = float(1 - reading.measured.p_mp / healthy)
-        if squares > WORST_FIT or (temperature is not None and features.v_oc > HIGHEST_V_OC):
-            return Cause(faults.UNKNOWN, _misfit(features), loss=loss)
-        if name == faults.HEALTHY:
-            return Cause(None, loss=loss)
-        return _sized(name, reading, self._array, loss)
+        too_high = temperature is not None and features.v_oc > HIGHEST_V_OC
+        return faults.UNKNOWN if squares > WORST_FIT or too_high else name
 
     def _fitted(self, has_temperature: bool, columns: int) -> PredictiveModels[tuple[str, bool]]:
         """A fault shows far less in dim light, so each has models for dim and for bright."""
@@ -105,8 +119,6 @@ def _misfit(features: Features) -> str:
 
 
 def _sized(name: str, reading: Reading, array: PVArray, loss: float) -> Cause:
-    if name == faults.LOW_OUTPUT and (cause := _open_strings(reading, array, loss)):
-        return cause
     sizers: dict[str, list[Callable[[Reading, PVArray], Cause]]] = {
         faults.SHORT_CIRCUIT: [_missing_voltage],
         faults.SHADE: [_shade],
@@ -180,11 +192,13 @@ def _even_loss(reading: Reading, _: PVArray) -> Cause:
     return Cause(faults.LOW_OUTPUT, size, {"light": light}, (faults.SENSOR,))
 
 
-def _open_strings(reading: Reading, array: PVArray, loss: float) -> Cause | None:
-    lost = -math.expm1(reading.features.i_sc) * array.parallel
-    if not 0 < round(lost) < array.parallel or abs(lost - round(lost)) > min(
-        NEAR_A_STRING * array.parallel, 0.25
-    ):
-        return None
-    size = f"about {faults.spelt(lost, 'string')} of {array.parallel} open"
-    return Cause(faults.OPEN_STRING, size, {"strings": round(lost)}, (faults.LOW_OUTPUT,), loss)
+def _whole_strings_lost(features: Features, strings: int) -> int:
+    """How many strings the missing current would be, or 0 if it is no whole number of them."""
+    lost = -math.expm1(features.i_sc) * strings
+    is_whole = abs(lost - round(lost)) <= min(NEAR_A_STRING * strings, 0.25)
+    return round(lost) if is_whole and 0 < round(lost) < strings else 0
+
+
+def _open_strings(lost: int, strings: int, loss: float) -> Cause:
+    size = f"about {faults.spelt(lost, 'string')} of {strings} open"
+    return Cause(faults.OPEN_STRING, size, {"strings": lost}, (faults.LOW_OUTPUT,), loss)

@@ -3,6 +3,7 @@
 import csv
 import json
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 import pytest
@@ -129,3 +130,13 @@ def test_a_damaged_cache_is_made_again(tmp_path, monkeypatch):
     assert causes._examples(LIU, print)["none"].tolist() == made["none"].tolist()
     monkeypatch.setattr(causes, "examples", None)
     assert causes._examples(LIU, print)["none"].tolist() == made["none"].tolist()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("left", [1, 2])
+def test_open_strings_in_any_weather(left):
+    array = PVArray(TSM_240, series=2, parallel=3)
+    for weather in product((200, 400, 700, 1100), (10, 35, 60)):
+        cause = find_cause(measured(Scene.of(replace(array, parallel=left), *weather)), array)
+        assert (cause.name, cause.amounts) == ("open_string", {"strings": 3 - left}), weather
+        assert cause.loss == pytest.approx(1 - left / 3)
